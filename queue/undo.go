@@ -1,0 +1,230 @@
+package queue
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// Undo turns records into jobs by undoing the θ that was in force for each.
+//
+// A service whose start is not recorded is taken to have started when first
+// come, first served says it did. Replicas get a line each; once [MaxLines]
+// are in use, a new one takes over the line that has been silent longest.
+//
+// Its state survives [encoding/json], into an Undo of the same model.
+type Undo struct {
+	model   *Model
+	setting *Setting
+	theta   []float64 // where setting stands
+	index   map[lineName]int
+	state   undoState
+}
+
+type undoState struct {
+	Seen  int64          `json:"seen"`
+	Last  Time           `json:"last"` // the latest arrival in any line
+	Lines []observedLine `json:"lines"`
+}
+
+type lineName struct {
+	Instance string `json:"instance,omitempty"`
+	Station  int    `json:"station,omitempty"`
+}
+
+type observedLine struct {
+	lineName
+	Used int64 `json:"used"` // Seen at the line's latest job
+	Last Time  `json:"last"`
+	// Ends has, by stage, a heap of the times at which the servers fall free.
+	Ends [][]Time `json:"ends"`
+}
+
+// NewUndo returns an Undo that has seen no record.
+func NewUndo(m *Model) *Undo {
+	return &Undo{model: m, index: map[lineName]int{}}
+}
+
+// Append adds the job of r to jobs. A record that arrived before its
+// predecessor gets a gap of zero. On an error, nothing changes.
+func (u *Undo) Append(jobs *Jobs, r *Record) error {
+	if err := u.moveTo(r); err != nil {
+		return err
+	}
+	if u.state.Seen == 0 {
+		u.state.Last = r.Arrival
+	}
+	name, unrouted := lineName{Instance: r.Instance}, false
+	if u.model.Layout == Parallel {
+		name.Station, unrouted = r.Station, r.Station == AnyStation
+		if unrouted {
+			name.Station = int(u.state.Seen % int64(len(u.model.Stations)))
+		}
+	}
+	u.state.Seen++
+
+	terms := &u.setting.Stations[name.Station]
+	route := Route{Line: u.lineOf(name), Station: name.Station, Share: terms.Share}
+	line := &u.state.Lines[route.Line]
+	line.Used = u.state.Seen
+	gap := advance(&line.Last, r.Arrival) / terms.Stretch
+	route.Since = advance(&u.state.Last, r.Arrival) / (terms.Stretch * terms.Share)
+	if unrouted {
+		// Dealt out in turn, as a simulation deals them.
+		gap, route.Share = route.Since, 1/float64(len(u.model.Stations))
+	}
+	if jobs.Route == nil && (len(u.state.Lines) > 1 || u.model.Layout == Parallel) {
+		routes := make([]Route, jobs.Len(), cap(jobs.Gap)+1)
+		for i := range routes {
+			routes[i] = jobs.RouteOf(i)
+		}
+		jobs.Route = routes
+	}
+	if jobs.Route != nil {
+		jobs.Route = append(jobs.Route, route)
+	}
+	jobs.Gap = append(jobs.Gap, gap)
+
+	reached := r.Arrival
+	for stage := range r.Visits {
+		v := &r.Visits[stage]
+		jobs.Work = append(jobs.Work, u.work(v, reached, name.Station+stage, &line.Ends[stage]))
+		reached = v.End
+	}
+	return nil
+}
+
+// Rebase moves the remembered times so that the latest arrival lies at t. Call
+// it when the records' clock has been set to another origin.
+func (u *Undo) Rebase(t Time) {
+	for i := range u.state.Lines {
+		line := &u.state.Lines[i]
+		line.Last = t.Add(line.Last.Sub(u.state.Last))
+		for _, ends := range line.Ends {
+			for j := range ends {
+				ends[j] = t.Add(ends[j].Sub(u.state.Last))
+			}
+		}
+	}
+	u.state.Last = t
+}
+
+// advance moves last forward to t and returns by how much.
+func advance(last *Time, t Time) float64 {
+	if t.Before(*last) {
+		return 0
+	}
+	gap := t.Sub(*last)
+	*last = t
+	return gap
+}
+
+// moveTo checks that r fits the model, and evaluates the model at r's θ.
+func (u *Undo) moveTo(r *Record) error {
+	m := u.model
+	switch {
+	case len(r.Visits) != m.Stages():
+		return fmt.Errorf("the job has %d stages, and the queue has %d", len(r.Visits), m.Stages())
+	case len(r.Theta) != m.Parameters:
+		return fmt.Errorf("the job has %d parameters, and the queue has %d", len(r.Theta), m.Parameters)
+	case m.Layout == Parallel && (r.Station < AnyStation || r.Station >= len(m.Stations)):
+		return fmt.Errorf("the job is from station %d, and the queue has %d", r.Station, len(m.Stations))
+	case m.Layout == Parallel && r.Station == AnyStation && !r.Visits[0].HasWork:
+		return errors.New("the job has times but no station: say which station served it")
+	case slices.Equal(u.theta, r.Theta):
+		return nil
+	}
+	if u.setting == nil {
+		u.setting = m.At(r.Theta)
+	}
+	u.theta = u.theta[:0]
+	u.setting.Move(r.Theta)
+	for _, t := range u.setting.Stations {
+		if !(t.Scale > 0 && t.Stretch > 0) || !finite(t.Scale+t.Stretch+t.Overhead) {
+			return fmt.Errorf("at the job's theta %v, scale is %g and admit is %g: both must be positive and finite",
+				r.Theta, t.Scale, 1/t.Stretch)
+		}
+	}
+	u.theta = append(u.theta, r.Theta...)
+	return nil
+}
+
+func (u *Undo) lineOf(name lineName) int {
+	lines := u.state.Lines
+	if len(lines) > 0 && lines[0].lineName == name {
+		return 0
+	}
+	i, ok := u.index[name]
+	switch {
+	case ok:
+		return i
+	case len(lines) < MaxLines:
+		i = len(lines)
+		u.state.Lines = append(lines, observedLine{Last: u.state.Last})
+	default:
+		for j := range lines {
+			if lines[j].Used < lines[i].Used {
+				i = j
+			}
+		}
+		delete(u.index, lines[i].lineName)
+	}
+	u.index[name] = i
+	u.state.Lines[i].lineName = name
+	u.state.Lines[i].Ends = make([][]Time, u.model.Stages())
+	return i
+}
+
+// work returns the work of a visit by a job that reached the station at reached.
+func (u *Undo) work(v *Visit, reached Time, station int, ends *[]Time) float64 {
+	if v.HasWork {
+		return v.Work
+	}
+	start := reached
+	if n := len(*ends); n < max(u.model.Stations[station].Servers, 1) && (n == 0 || reached.Before((*ends)[0])) {
+		*ends = append(*ends, v.End)
+		siftUp(*ends, Time.Before)
+	} else {
+		if start.Before((*ends)[0]) {
+			start = (*ends)[0]
+		}
+		if (*ends)[0].Before(v.End) {
+			(*ends)[0] = v.End
+			siftDown(*ends, Time.Before)
+		}
+	}
+	if v.HasStart {
+		start = v.Start
+	}
+	t := &u.setting.Stations[station]
+	return max(v.End.Sub(start)-t.Overhead, 0) / t.Scale
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (u *Undo) MarshalJSON() ([]byte, error) { return json.Marshal(u.state) }
+
+// UnmarshalJSON implements [json.Unmarshaler].
+func (u *Undo) UnmarshalJSON(data []byte) error {
+	var state undoState
+	if err := json.Unmarshal(data, &state); err != nil {
+		return err
+	}
+	if state.Seen < 0 || len(state.Lines) > MaxLines {
+		return errShape
+	}
+	index := make(map[lineName]int, len(state.Lines))
+	for i, line := range state.Lines {
+		if len(line.Ends) != u.model.Stages() {
+			return errShape
+		}
+		index[line.lineName] = i
+	}
+	u.state, u.index = state, index
+	return nil
+}
+
+var errShape = errors.New("queue: the stored state does not fit this model")
+
+func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
