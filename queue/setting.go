@@ -18,6 +18,9 @@ type Terms struct {
 	DScale, DOverhead, DShare, DStretch []float64
 }
 
+// leastShare keeps the gaps of a station with no share finite.
+const leastShare = 1e-6
+
 // At returns the model evaluated at theta.
 func (m *Model) At(theta []float64) *Setting {
 	vector := func() []float64 { return make([]float64, m.Parameters) }
@@ -51,9 +54,10 @@ func (s *Setting) Move(theta []float64) {
 		} else if m.Admit == nil {
 			continue
 		}
-		t.Stretch = 1 / (admit * t.Share)
+		share := max(t.Share, leastShare)
+		t.Stretch = 1 / (admit * share)
 		for p := range t.DStretch {
-			t.DStretch[p] = -t.Stretch * (s.dAdmit[p]/admit + t.DShare[p]/t.Share)
+			t.DStretch[p] = -t.Stretch * (s.dAdmit[p]/admit + t.DShare[p]/share)
 		}
 	}
 }

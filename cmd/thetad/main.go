@@ -1,0 +1,30 @@
+// Thetad finds the setting of a queue that best trades delay against cost.
+//
+// Run "thetad help" for its commands.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/thetad/thetad/internal/input"
+)
+
+func main() {
+	// The first signal asks the command to end cleanly, and a second one kills it.
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+
+	err := execute(ctx, os.Args[1:])
+	if err == nil {
+		return
+	}
+	fmt.Fprintln(os.Stderr, "thetad:", err)
+	if input.Is(err) {
+		os.Exit(2)
+	}
+	os.Exit(1)
+}

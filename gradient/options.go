@@ -1,0 +1,122 @@
+package gradient
+
+import "github.com/thetad/thetad/queue"
+
+// Method names a way to estimate a gradient.
+type Method string
+
+// The methods.
+const (
+	Auto Method = "auto" // the best that is valid; also the zero Method
+	IPA  Method = "ipa"  // infinitesimal perturbation analysis: the derivative of the sample path
+	IPAR Method = "ipar" // IPA over whole regenerative cycles
+	FD   Method = "fd"   // finite differences, each side on jobs of its own
+	FDC  Method = "fdc"  // finite differences, every side on the same jobs
+	SPSA Method = "spsa" // FDC along one random direction
+	LR   Method = "lr"   // the likelihood ratio of a batch
+	LRR  Method = "lrr"  // the likelihood ratio of regenerative cycles
+)
+
+// Methods lists the methods.
+func Methods() []Method { return []Method{Auto, IPA, IPAR, FD, FDC, SPSA, LR, LRR} }
+
+// Regenerative reports whether the method's batches are counted in cycles.
+func (m Method) Regenerative() bool { return m == IPAR || m == LRR }
+
+// Measure names what is averaged over jobs.
+type Measure string
+
+// The measures.
+const (
+	Sojourn    Measure = "sojourn"    // seconds from arrival to the end of service; also the zero Measure
+	Wait       Measure = "wait"       // seconds not in service
+	Exceedance Measure = "exceedance" // 1 for a sojourn above the threshold, else 0
+	ZeroWait   Measure = "zero-wait"  // 1 for a job that is served at once, else 0
+)
+
+// Measures lists the measures.
+func Measures() []Measure { return []Measure{Sojourn, Wait, Exceedance, ZeroWait} }
+
+// Share reports whether the measure is a share of jobs, and not a time.
+func (m Measure) Share() bool { return m == Exceedance || m == ZeroWait }
+
+// Smoothing says what is integrated out of a share, to make each job's value a
+// probability that moves continuously with θ.
+type Smoothing string
+
+// The smoothings.
+const (
+	SmoothAuto    Smoothing = "auto" // the best that is valid; also the zero Smoothing
+	SmoothNone    Smoothing = "none"
+	SmoothService Smoothing = "service"
+	SmoothArrival Smoothing = "arrival"
+	SmoothBoth    Smoothing = "both"
+)
+
+// Smoothings lists the smoothings.
+func Smoothings() []Smoothing {
+	return []Smoothing{SmoothAuto, SmoothNone, SmoothService, SmoothArrival, SmoothBoth}
+}
+
+// Baseline is what a likelihood ratio subtracts from each job's value. The zero
+// Baseline is the running mean of earlier batches.
+type Baseline struct {
+	None  bool // subtract nothing; LRR is then the ratio estimator of one batch
+	Fixed bool // subtract Value
+	Value float64
+}
+
+// Laws are what an estimator may assume of the jobs.
+type Laws struct {
+	Arrivals queue.Law
+	Work     []queue.Law // by station
+	// Known says that the jobs are drawn from just these laws. Otherwise only
+	// their kinds and scv are assumed, and only by LR and LRR.
+	Known bool
+}
+
+// Options choose an estimator. All but Min and Max may be left zero.
+type Options struct {
+	Method    Method
+	Measure   Measure
+	Threshold float64 // of Exceedance, in seconds
+	Laws      Laws
+
+	// Min and Max bound θ. The model is never evaluated outside them.
+	Min, Max []float64
+
+	// Restart empties the queue before each batch.
+	Restart bool
+	// Clear zeroes IPA's accumulator before each batch, and keeps the queue.
+	Clear bool
+	// Smooth applies to IPA, IPAR, FD, FDC and SPSA on a share.
+	Smooth Smoothing
+
+	// Delta gives the offset cₙ of a finite difference in batch n. Nil fits it
+	// to each parameter's size.
+	Delta func(n float64) float64
+	// Forward takes differences from θ to θ + cₙ, and not from θ − cₙ.
+	Forward bool
+	// Handover starts every side of FDC from the state of the side nearest to the
+	// new θ, as L'Ecuyer, Giroux and Glynn do. That biases short batches.
+	// Without it, each side keeps its own queue.
+	Handover bool
+	// Seed chooses the directions of SPSA.
+	Seed uint64
+
+	// Decomposed lets each job of LR meet only the scores before it.
+	Decomposed bool
+	// Window limits these to the last Window(j) for job j of a batch, and implies
+	// Decomposed. Nil is all.
+	Window   func(j float64) float64
+	Baseline Baseline
+	// EstimateRate takes the scale of each law from the jobs. It is implied
+	// unless the laws are known.
+	EstimateRate bool
+	// Jackknife removes the leading bias of LRR's ratio estimator, and implies
+	// that estimator.
+	Jackknife bool
+
+	// Curvature asks for [Estimate.Curvature].
+	Curvature bool
+}

@@ -1,0 +1,49 @@
+// Package numeric holds the few notions of number that the estimators and the
+// optimizer must agree on.
+package numeric
+
+import "math"
+
+// Finite reports whether x is neither infinite nor NaN.
+func Finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+// AllFinite reports whether every element is [Finite].
+func AllFinite(xs []float64) bool {
+	for _, x := range xs {
+		if !Finite(x) {
+			return false
+		}
+	}
+	return true
+}
+
+// Size returns the length against which a change of the parameter x in
+// [lo, hi] is small or large. It has the parameter's unit, so whatever is taken
+// as a share of it works alike in microseconds and in hours.
+func Size(x, lo, hi float64) float64 {
+	size := min(math.Abs(x), hi-lo)
+	if lo <= 0 && hi >= 0 {
+		return max(size, (hi-lo)/20) // or zero could be neither reached nor left
+	}
+	return size
+}
+
+// Clamp returns the point of [lo, hi] nearest to x.
+func Clamp(x, lo, hi float64) float64 {
+	if x < lo {
+		return lo
+	}
+	if x > hi {
+		return hi
+	}
+	return x
+}
+
+// Resize returns s with length n, in its own memory if that is enough. The
+// contents are unspecified.
+func Resize[T any](s []T, n int) []T {
+	if n <= cap(s) {
+		return s[:n]
+	}
+	return make([]T, n, 2*n)
+}

@@ -1,0 +1,46 @@
+// Package testkit holds what the tests of several packages share.
+package testkit
+
+import (
+	"flag"
+	"math"
+	"os"
+	"testing"
+
+	"gonum.org/v1/gonum/stat"
+	"pgregory.net/rapid"
+)
+
+// Long skips the test unless THETAD_LONG is set, as it is in CI.
+func Long(t testing.TB) {
+	t.Helper()
+	if os.Getenv("THETAD_LONG") == "" {
+		t.Skip("a long run: set THETAD_LONG=1")
+	}
+}
+
+// Check tests a property from a fixed seed, unless -rapid.seed gives another.
+func Check(t *testing.T, property func(*rapid.T)) {
+	t.Helper()
+	rapid.Check(t, property)
+}
+
+func init() {
+	// These are defaults: the command line is parsed later.
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.nofailfile": "true"} {
+		if err := flag.Set(name, value); err != nil {
+			panic(err)
+		}
+	}
+}
+
+// MeanIs fails the test unless the mean of independent samples lies within
+// four standard errors of want.
+func MeanIs(t testing.TB, what string, samples []float64, want float64) {
+	t.Helper()
+	mean, sd := stat.MeanStdDev(samples, nil)
+	se := stat.StdErr(sd, float64(len(samples)))
+	if !(math.Abs(mean-want) <= 4*se+1e-12*math.Abs(want)) {
+		t.Errorf("%s = %.6g ± %.2g, want %.6g", what, mean, se, want)
+	}
+}

@@ -1,0 +1,257 @@
+// Package optimizer minimizes measure(θ) + cost(θ) by stochastic approximation,
+//
+//	θ ← π(θ − γ·Y),
+//
+// where the cost is known, the measure is seen only through noisy observations,
+// Y estimates the gradient of their sum, and π projects onto a [Region].
+//
+// It knows nothing of where observations come from. Evaluate your model at
+// [Optimizer.Theta], hand the result to [Optimizer.Step], and repeat.
+package optimizer
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/thetad/thetad/internal/numeric"
+)
+
+// Observation is what one batch of samples says of the measure at the current θ.
+type Observation struct {
+	Size     float64 // the number of samples, such as jobs
+	Value    float64
+	Gradient []float64
+	// Curvature is the matrix of second derivatives, row after row, or nil. It
+	// may be rough, and given only now and then. The automatic gain converges
+	// without it, but not at the best rate.
+	Curvature []float64
+}
+
+// Optimizer is one run of stochastic approximation.
+//
+// Its state survives [encoding/json], into an Optimizer with as many parameters
+// and the same kind of gain. The region, the cost and the target may differ.
+type Optimizer struct {
+	opts      Options
+	projector *projector
+	state     state
+
+	cost     float64   // at θ
+	costGrad []float64 // at θ
+	next     []float64
+}
+
+type state struct {
+	N       int64     `json:"n"`
+	Theta   []float64 `json:"theta"`
+	Y       []float64 `json:"y"`
+	Memory  float64   `json:"memory"`
+	Measure float64   `json:"measure"`
+	Price   float64   `json:"price,omitempty"` // of a target, under a given gain
+
+	Mean       []float64 `json:"mean,omitempty"` // of the iterates
+	MeanWeight float64   `json:"mean_weight,omitempty"`
+
+	Auto *newton `json:"auto,omitempty"`
+}
+
+// ErrNotFinite is the error of a step that would not lead to a number.
+var ErrNotFinite = errors.New("the gradient or the gain is not a finite number")
+
+// New returns an optimizer at the point of the region nearest to start.
+func New(start []float64, opts Options) (*Optimizer, error) {
+	if err := opts.Region.Check(); err != nil {
+		return nil, err
+	}
+	d := len(opts.Region.Min)
+	if len(start) != d || !numeric.AllFinite(start) {
+		return nil, fmt.Errorf("the start must be %d finite numbers, not %v", d, start)
+	}
+	if opts.HasTarget && !(opts.Target > 0 && numeric.Finite(opts.Target)) {
+		return nil, fmt.Errorf("the target must be a positive number, not %g", opts.Target)
+	}
+	if opts.Cost == nil {
+		opts.Cost = func(_, _ []float64) float64 { return 0 }
+	}
+	o := &Optimizer{
+		opts:      opts,
+		projector: newProjector(opts.Region),
+		state:     state{Theta: slices.Clone(start), Y: make([]float64, d)},
+		costGrad:  make([]float64, d),
+		next:      make([]float64, d),
+	}
+	if opts.Step == nil {
+		o.state.Auto, o.state.Memory = newNewton(d), leastMemory
+	}
+	o.settle()
+	return o, nil
+}
+
+// settle brings a state from elsewhere into the region, and evaluates the cost.
+func (o *Optimizer) settle() {
+	s := &o.state
+	if !o.opts.Average {
+		s.Mean, s.MeanWeight = nil, 0
+	} else if s.Mean == nil {
+		s.Mean = slices.Clone(s.Theta)
+	}
+	for _, theta := range [][]float64{s.Theta, s.Mean} {
+		if theta != nil && !o.opts.Region.Contains(theta) {
+			o.projector.project(theta, nil)
+		}
+	}
+	o.cost = o.opts.Cost(s.Theta, o.costGrad)
+}
+
+// Step takes one step. After an error θ is as it was.
+func (o *Optimizer) Step(obs *Observation) error {
+	s := &o.state
+	if d := len(s.Theta); len(obs.Gradient) != d || obs.Curvature != nil && len(obs.Curvature) != d*d || !(obs.Size > 0) {
+		return fmt.Errorf("an observation needs a size above 0, %d derivatives, and %d second derivatives or none", d, d*d)
+	}
+	check := obs.Value + obs.Size
+	for p, g := range obs.Gradient {
+		check += g + o.costGrad[p]
+	}
+	if !numeric.Finite(check) {
+		return ErrNotFinite
+	}
+	for p, g := range obs.Gradient {
+		s.Y[p] = g + o.costGrad[p]
+	}
+	weight := 1.0
+	if s.N > 0 {
+		weight = recency * obs.Size / (s.Memory + recency*obs.Size)
+	}
+	s.Measure += weight * (obs.Value - s.Measure)
+
+	var err error
+	if s.Auto != nil {
+		err = s.Auto.step(o, obs, weight)
+	} else {
+		err = o.givenStep(obs)
+	}
+	if err == nil {
+		s.N++
+	}
+	return err
+}
+
+// recency is how much faster than the gradient a "recent" mean forgets. In such
+// a mean, sample i of k has a weight that grows as (i/k)^(recency−1).
+const recency = 3
+
+// givenStep applies the user's gain. A target makes it a primal-dual step.
+func (o *Optimizer) givenStep(obs *Observation) error {
+	s := &o.state
+	gain := o.opts.Step(float64(s.N + 1))
+	if o.opts.HasTarget {
+		for p, g := range obs.Gradient {
+			s.Y[p] = o.costGrad[p] + s.Price*g
+		}
+	}
+	for p, y := range s.Y {
+		o.next[p] = s.Theta[p] - gain*y
+	}
+	if !numeric.AllFinite(o.next) {
+		return ErrNotFinite
+	}
+	if o.opts.HasTarget {
+		s.Price = max(s.Price+gain*(obs.Value/o.opts.Target-1), 0)
+	}
+	o.projector.project(o.next, nil)
+	o.move(1)
+	s.Memory += obs.Size
+	return nil
+}
+
+// move makes next the iterate, with the given weight in their mean.
+func (o *Optimizer) move(weight float64) {
+	s := &o.state
+	if len(o.projector.Constraints) == 0 || o.opts.Region.Contains(o.next) {
+		for p, x := range o.next {
+			s.Theta[p] = x
+		}
+		o.cost = o.opts.Cost(s.Theta, o.costGrad)
+	}
+	if s.Mean != nil {
+		s.MeanWeight += weight
+		for p, x := range s.Theta {
+			s.Mean[p] += weight / s.MeanWeight * (x - s.Mean[p])
+		}
+		o.projector.clamp(s.Mean, s.Mean)
+	}
+}
+
+// Forget makes the automatic gain rest on no more than the last so many samples.
+// Call it when the problem has changed.
+func (o *Optimizer) Forget(samples float64) {
+	if a := o.state.Auto; a != nil {
+		a.cut(o, samples)
+		a.Trail.restart()
+	}
+}
+
+// N returns the number of steps taken.
+func (o *Optimizer) N() int64 { return o.state.N }
+
+// Theta returns the iterate. Like the other slices that an Optimizer returns,
+// it is for reading, and changes with the next step.
+func (o *Optimizer) Theta() []float64 { return o.state.Theta }
+
+// Recommended returns the estimate of the optimum: the iterate, or their mean.
+func (o *Optimizer) Recommended() []float64 {
+	if o.state.Mean != nil {
+		return o.state.Mean
+	}
+	return o.state.Theta
+}
+
+// Interval returns a 95% interval for each parameter of the optimum, or nil
+// while there is no honest one. Only the automatic gain has one.
+func (o *Optimizer) Interval() [][2]float64 {
+	if o.state.Auto == nil {
+		return nil
+	}
+	return o.state.Auto.Trail.interval(o)
+}
+
+// Gradient returns Y, the gradient of measure + cost as last observed.
+func (o *Optimizer) Gradient() []float64 { return o.state.Y }
+
+// Measure returns the mean of the recent observations.
+func (o *Optimizer) Measure() float64 { return o.state.Measure }
+
+// Cost returns the cost at the iterate.
+func (o *Optimizer) Cost() float64 { return o.cost }
+
+// Memory returns the number of samples that the iterate rests on.
+func (o *Optimizer) Memory() float64 { return o.state.Memory }
+
+// Unreachable reports whether the automatic gain has come to rest where the
+// measure is least, and is still above the target.
+func (o *Optimizer) Unreachable() bool {
+	a := o.state.Auto
+	return a != nil && o.opts.HasTarget && a.OutOfReach && len(a.Trail.Blocks) >= stallBlocks
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (o *Optimizer) MarshalJSON() ([]byte, error) { return json.Marshal(&o.state) }
+
+// UnmarshalJSON implements [json.Unmarshaler].
+func (o *Optimizer) UnmarshalJSON(data []byte) error {
+	var s state
+	if err := json.Unmarshal(data, &s); err != nil {
+		return err
+	}
+	d := len(o.next)
+	if d == 0 || s.N < 0 || s.Memory < 0 || s.MeanWeight < 0 || len(s.Theta) != d || len(s.Y) != d ||
+		s.Mean != nil && len(s.Mean) != d || (s.Auto == nil) != (o.opts.Step != nil) || s.Auto != nil && !s.Auto.fits(d) {
+		return errors.New("optimizer: the stored state does not fit these options")
+	}
+	o.state = s
+	o.settle()
+	return nil
+}

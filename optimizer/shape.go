@@ -1,0 +1,163 @@
+package optimizer
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/thetad/thetad/internal/numeric"
+)
+
+// leastCurve is the share of its bound that the model's curvature is kept above.
+// Below that, noise could make the model promise gains that are not there.
+const leastCurve = 0.1
+
+// shape is what the automatic gain knows of second derivatives.
+type shape struct {
+	Hessian []float64 `json:"hessian"` // of the measure: a recent mean
+	Memory  float64   `json:"memory"`  // the samples in that mean
+	Spread  []float64 `json:"spread"`  // the recent mean of the gradient's magnitude
+
+	// Bound and CostBound are diagonal matrices at least as curved as the measure
+	// and the cost, so a step scaled by them never overshoots the model.
+	Bound     []float64 `json:"bound"`
+	CostBound []float64 `json:"cost_bound"`
+	// The model's curvature is Curve: the Hessian when the bounds were taken,
+	// plus as much of Bound as makes its sum with the cost convex.
+	Curve []float64 `json:"curve"`
+
+	costHessian, point, grad []float64
+}
+
+func newShape(d int) shape {
+	vector := func(n int) []float64 { return make([]float64, n) }
+	return shape{Hessian: vector(d * d), Curve: vector(d * d), Spread: vector(d), Bound: vector(d), CostBound: vector(d)}
+}
+
+func (h *shape) fits(d int) bool {
+	return len(h.Hessian) == d*d && len(h.Curve) == d*d && h.Memory >= 0 &&
+		len(h.Spread) == d && len(h.Bound) == d && len(h.CostBound) == d
+}
+
+func (h *shape) observe(obs *Observation, recent float64) {
+	for p, g := range obs.Gradient {
+		h.Spread[p] += recent * (math.Abs(g) - h.Spread[p])
+	}
+	if obs.Curvature == nil || !numeric.AllFinite(obs.Curvature) {
+		return
+	}
+	weight := recency * obs.Size / (h.Memory + recency*obs.Size)
+	h.Memory += obs.Size
+	for i, c := range obs.Curvature {
+		h.Hessian[i] += weight * (c - h.Hessian[i])
+	}
+}
+
+// bend changes slope as the model's gradient changes along step.
+func (h *shape) bend(slope, step []float64) {
+	for p := range slope {
+		for q, c := range h.Curve[p*len(step):][:len(step)] {
+			slope[p] += c * step[q]
+		}
+	}
+}
+
+// refresh takes the bounds and the model's curvature anew, at θ.
+func (h *shape) refresh(o *Optimizer, w weights) {
+	d := len(h.Bound)
+	for p := range d {
+		for q := range d {
+			h.Curve[p*d+q] = (h.Hessian[p*d+q] + h.Hessian[q*d+p]) / 2
+		}
+	}
+	h.differentiateCost(o)
+	bound(o, h.Bound, h.Curve, h.Spread)
+	bound(o, h.CostBound, h.costHessian, o.costGrad)
+	if w.Measure == 0 {
+		return
+	}
+	ridge := numeric.Clamp(leastCurve-h.leastEigenvalue(w.Cost/w.Measure), 0, 2)
+	for p, b := range h.Bound {
+		h.Curve[p*d+p] += ridge * b
+	}
+}
+
+// bound sets diagonal to Gershgorin's bound on matrix, in units of the
+// parameters' sizes. A function with that gradient and no curvature is given
+// enough to stop a step at about one size.
+func bound(o *Optimizer, diagonal, matrix, grad []float64) {
+	d := len(diagonal)
+	for p := range d {
+		sum := 0.0
+		for q, c := range matrix[p*d:][:d] {
+			sum += math.Abs(c) * o.size(q)
+		}
+		size := o.size(p)
+		diagonal[p] = max(sum, math.Abs(grad[p]), 1e-60/size) / size
+	}
+}
+
+// differentiateCost takes the cost's second derivatives from its gradient.
+func (h *shape) differentiateCost(o *Optimizer) {
+	theta, d := o.state.Theta, len(h.Bound)
+	h.costHessian, h.grad = numeric.Resize(h.costHessian, d*d), numeric.Resize(h.grad, d)
+	h.point = append(h.point[:0], theta...)
+	clear(h.costHessian)
+	clear(h.grad)
+	for p, x := range theta {
+		offset := 1e-3 * o.size(p)
+		if x+offset > o.projector.Max[p] {
+			offset = -offset
+		}
+		if h.point[p] = x + offset; h.point[p] >= o.projector.Min[p] {
+			o.opts.Cost(h.point, h.grad)
+			for q, g := range h.grad {
+				if c := (g - o.costGrad[q]) / offset; numeric.Finite(c) {
+					h.costHessian[p*d+q] = c
+				}
+			}
+		}
+		h.point[p] = x
+	}
+}
+
+// leastEigenvalue returns that of Curve + price·(the cost's Hessian), relative
+// to Bound.
+func (h *shape) leastEigenvalue(price float64) float64 {
+	d, total := len(h.Bound), h.costHessian
+	for i := range total {
+		total[i] = (h.Curve[i] + price*total[i]) / (math.Sqrt(h.Bound[i/d]) * math.Sqrt(h.Bound[i%d]))
+	}
+	if !numeric.AllFinite(total) {
+		return 0
+	}
+	if d == 1 {
+		return total[0]
+	}
+	// Only the side of leastCurve matters, and a huge entry would drown the rest.
+	for p := range d {
+		if scale := math.Sqrt(total[p*d+p]); scale > 1e3 {
+			for q := range d {
+				total[p*d+q] *= 1e3 / scale
+				total[q*d+p] *= 1e3 / scale
+			}
+		}
+	}
+	var eigen mat.EigenSym
+	if !eigen.Factorize(mat.NewSymDense(d, total), false) {
+		return 0
+	}
+	return slices.Min(eigen.Values(h.grad))
+}
+
+// exchange returns the weight at which the measure is as curved as the cost.
+func (h *shape) exchange(o *Optimizer) float64 {
+	cost, measure := 0.0, 0.0
+	for p := range h.Bound {
+		size := o.size(p)
+		cost += h.CostBound[p] * size * size
+		measure += h.Bound[p] * size * size
+	}
+	return cost / measure
+}
