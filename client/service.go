@@ -1,0 +1,214 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+)
+
+// Config says which run a service joins. Name and Theta are required.
+type Config struct {
+	URL  string // of the NATS server; empty is [nats.DefaultURL]
+	Name string // the run's name
+	// Theta is the setting to use until thetad is heard from. An update replaces
+	// the values that it has, and leaves any other.
+	Theta Theta
+	// Instance names this replica, where several share one θ and each has a queue.
+	Instance string
+	// Buffer is the most jobs that wait to be sent; 0 is 65,536. As many again
+	// may be on their way. A job that finds the buffer full is dropped.
+	Buffer int
+	// NATS has further options of the connection, such as a token or TLS.
+	NATS []nats.Option
+
+	// OnChange, if set, is called with each new θ, one call at a time.
+	OnChange func(Theta)
+	// OnError, if set, is told of trouble, at most once in five seconds. The
+	// service need do nothing about it.
+	OnError func(error)
+}
+
+// Service is a service's link to thetad. Only Close ever waits for the network,
+// and all methods are safe for concurrent use.
+type Service struct {
+	config  Config
+	nc      *nats.Conn
+	theta   atomic.Pointer[Theta]
+	dropped atomic.Int64
+	quiet   atomic.Int64 // until when OnError is left alone, in Unix nanoseconds
+
+	mu      sync.Mutex
+	waiting []Job
+	closed  bool
+
+	wake    chan struct{} // the buffer is filling, or the service is closed
+	sent    chan struct{} // closed when nothing more will be sent
+	stop    context.CancelFunc
+	closing func() error
+}
+
+const (
+	flushInterval = 100 * time.Millisecond
+	flushJobs     = 2048 // jobs that are sent without waiting for the interval
+	closeTimeout  = 2 * time.Second
+)
+
+// Join links a service to a run. It succeeds also while NATS or thetad is down:
+// the service then keeps the θ that it has, and its jobs wait in the buffer.
+func Join(c Config) (*Service, error) {
+	if len(c.Theta) == 0 {
+		return nil, errors.New("thetad: Config.Theta is empty: give the setting to start with")
+	}
+	if c.Buffer < 0 {
+		return nil, fmt.Errorf("thetad: Config.Buffer is %d: give a number of jobs, or 0", c.Buffer)
+	}
+	c.Buffer, c.Theta = cmp.Or(c.Buffer, 1<<16), maps.Clone(c.Theta)
+	s := &Service{config: c, wake: make(chan struct{}, 1), sent: make(chan struct{})}
+	s.theta.Store(&c.Theta)
+
+	var err error
+	if s.nc, err = nats.Connect(c.URL, append(s.natsOptions(), c.NATS...)...); err != nil {
+		return nil, fmt.Errorf("thetad: %w", err)
+	}
+	producer, err := NewProducer(s.nc, c.Name)
+	if err != nil {
+		s.nc.Close()
+		return nil, fmt.Errorf("thetad: %w", err)
+	}
+	producer.OnRetry = s.complain
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop, s.closing = stop, sync.OnceValue(s.close)
+	go s.follow(ctx)
+	go s.send(ctx, producer)
+	return s, nil
+}
+
+func (s *Service) natsOptions() []nats.Option {
+	return []nats.Option{
+		nats.Name("thetad client"),
+		nats.Timeout(time.Second),
+		nats.RetryOnFailedConnect(true),
+		nats.MaxReconnects(-1),
+		nats.IgnoreAuthErrorAbort(),
+		nats.ReconnectWait(500 * time.Millisecond),
+		nats.PingInterval(5 * time.Second),
+		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) { s.complain(err) }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { s.complain(err) }),
+	}
+}
+
+// Theta returns the current setting. It takes no lock.
+func (s *Service) Theta() Theta { return *s.theta.Load() }
+
+// Report queues a finished job for sending. The job's Theta and Stages must not
+// be changed afterwards.
+func (s *Service) Report(job Job) {
+	if job.Theta == nil {
+		job.Theta = s.Theta()
+	}
+	s.mu.Lock()
+	if s.closed || len(s.waiting) >= s.config.Buffer {
+		s.mu.Unlock()
+		s.dropped.Add(1)
+		return
+	}
+	s.waiting = append(s.waiting, job)
+	filling := len(s.waiting) == min(flushJobs, (s.config.Buffer+1)/2)
+	s.mu.Unlock()
+	if filling {
+		s.nudge()
+	}
+}
+
+func (s *Service) nudge() {
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Dropped returns how many jobs were reported and will never be sent.
+func (s *Service) Dropped() int64 { return s.dropped.Load() }
+
+// Close sends the jobs that are waiting, and disconnects. After two seconds it
+// gives up on them, and returns an error.
+func (s *Service) Close() error { return s.closing() }
+
+func (s *Service) close() error {
+	before := s.Dropped()
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	s.nudge()
+	defer s.nc.Close()
+	defer s.stop()
+	select {
+	case <-s.sent:
+		return nil
+	case <-time.After(closeTimeout):
+		s.stop()
+		<-s.sent
+		return fmt.Errorf("thetad: %d jobs could not be sent", s.Dropped()-before)
+	}
+}
+
+func (s *Service) follow(ctx context.Context) {
+	for u, err := range (watcher{nc: s.nc, name: s.config.Name}).updates(ctx) {
+		if err != nil {
+			s.complain(err)
+			return
+		}
+		theta := maps.Clone(s.config.Theta)
+		maps.Copy(theta, u.Theta)
+		if !maps.Equal(theta, s.Theta()) {
+			s.theta.Store(&theta)
+			if s.config.OnChange != nil {
+				s.config.OnChange(theta)
+			}
+		}
+	}
+}
+
+// send swaps two buffers: one fills while the other is sent.
+func (s *Service) send(ctx context.Context, producer *Producer) {
+	defer close(s.sent)
+	tick := time.NewTicker(flushInterval)
+	defer tick.Stop()
+	encoder, batch, known := newEncoder(s.config.Instance), []Job(nil), int64(0)
+	for closed := false; !closed; {
+		select {
+		case <-tick.C:
+		case <-s.wake:
+		}
+		s.mu.Lock()
+		batch, s.waiting, closed = s.waiting, batch[:0], s.closed
+		s.mu.Unlock()
+		for rest := batch; len(rest) > 0; {
+			message, n := encoder.encode(rest)
+			if err := producer.Send(ctx, message); err != nil {
+				s.dropped.Add(int64(n))
+				s.complain(err)
+			}
+			rest = rest[n:]
+		}
+		clear(batch)
+		if dropped := s.Dropped(); dropped > known {
+			known = dropped
+			s.complain(fmt.Errorf("%d jobs dropped so far", dropped))
+		}
+	}
+}
+
+func (s *Service) complain(err error) {
+	now, quiet := time.Now(), s.quiet.Load()
+	if s.config.OnError != nil && now.UnixNano() >= quiet && s.quiet.CompareAndSwap(quiet, now.Add(5*time.Second).UnixNano()) {
+		s.config.OnError(fmt.Errorf("thetad: %w", err))
+	}
+}

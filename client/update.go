@@ -1,0 +1,70 @@
+package client
+
+import "time"
+
+// Version is the format version of an [Update]. Fields may be added within a
+// version; none is renamed or changes its meaning.
+const Version = 1
+
+// Theta is a setting: a value for each parameter, by name. Those that this
+// package hands out are shared, and must not be changed.
+type Theta map[string]float64
+
+// State says what moves an update's Theta.
+type State string
+
+// The states of a run.
+const (
+	Tuning   State = "tuning"   // Theta follows Recommended
+	Advising State = "advising" // Theta stays at its start
+	Paused   State = "paused"   // Theta stays where an operator stopped it
+	Pinned   State = "pinned"   // Theta stays where an operator put it
+	Done     State = "done"     // the run has ended
+)
+
+// Update is what thetad publishes.
+type Update struct {
+	V     int       `json:"v"`
+	Name  string    `json:"name"`
+	Seq   uint64    `json:"seq"`  // counts a run's updates from 1, without gaps
+	N     int64     `json:"n"`    // iterations done
+	Jobs  int64     `json:"jobs"` // jobs that they used
+	Time  time.Time `json:"time"`
+	State State     `json:"state"`
+
+	// Theta is the value to apply: Recommended after the guard rails.
+	Theta Theta `json:"theta"`
+	// Recommended is the estimate of the optimum.
+	Recommended Theta `json:"recommended"`
+	// Interval is a 95% interval for the optimum, or nil while there is none.
+	Interval map[string][2]float64 `json:"interval,omitempty"`
+	// Gradient is nil before the first iteration. The next four are then 0.
+	Gradient map[string]float64 `json:"gradient,omitempty"`
+
+	Measure       float64 `json:"measure"`        // recent, at Recommended
+	Objective     float64 `json:"objective"`      // recent, at Recommended
+	MeanObjective float64 `json:"mean_objective"` // over all jobs, learning included
+	ArrivalRate   float64 `json:"arrival_rate"`   // jobs a second
+
+	Target *Target `json:"target,omitempty"`
+	// Counts is nil unless the run is live.
+	*Counts
+	// ModelError, from 0 to 1, says how far the observed waits are from the
+	// model's. It is nil until enough live jobs have reported their start.
+	ModelError *float64 `json:"model_error,omitempty"`
+	Warnings   []string `json:"warnings,omitempty"`
+}
+
+// Target says how the measure stands against its limit.
+type Target struct {
+	Limit float64 `json:"limit"`
+	State string  `json:"state"` // "met", "missed" or "unreachable"
+}
+
+// Counts are a live run's totals of jobs.
+type Counts struct {
+	Received int64 `json:"received"` // valid, whether used yet or not
+	Rejected int64 `json:"rejected"` // not valid
+	Late     int64 `json:"late"`     // received, but later than live.lateness
+	Lost     int64 `json:"lost"`     // gone from the stream unread; an estimate
+}

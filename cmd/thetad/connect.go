@@ -1,0 +1,48 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/spf13/cobra"
+
+	"github.com/thetad/thetad/internal/bus"
+)
+
+// connection holds the flags of a command that talks to a NATS server.
+type connection struct{ flags bus.Access }
+
+// connectFlags adds --server and the flags for access to it.
+func connectFlags(cmd *cobra.Command) *connection {
+	c, f := &connection{}, cmd.Flags()
+	f.StringVar(&c.flags.URL, "server", "", "`URL` of the NATS server; or set NATS_URL")
+	f.StringVar(&c.flags.TokenFile, "token-file", "", "`file` that holds the server's token")
+	f.StringVar(&c.flags.Credentials, "credentials", "", "NATS credentials `file`")
+	f.StringVar(&c.flags.TLSCA, "tls-ca", "", "`file` of the CA that signed the server's certificate")
+	f.StringVar(&c.flags.TLSCert, "tls-cert", "", "`file` of the client's certificate")
+	f.StringVar(&c.flags.TLSKey, "tls-key", "", "`file` of that certificate's key")
+	return c
+}
+
+// over returns what a configuration says, with the flags laid over it. NATS_URL
+// counts where neither names a server.
+func (c *connection) over(file bus.Access) bus.Access {
+	return bus.Access{
+		URL:         cmp.Or(c.flags.URL, file.URL, os.Getenv("NATS_URL")),
+		TokenFile:   cmp.Or(c.flags.TokenFile, file.TokenFile),
+		Credentials: cmp.Or(c.flags.Credentials, file.Credentials),
+		TLSCA:       cmp.Or(c.flags.TLSCA, file.TLSCA),
+		TLSCert:     cmp.Or(c.flags.TLSCert, file.TLSCert),
+		TLSKey:      cmp.Or(c.flags.TLSKey, file.TLSKey),
+	}
+}
+
+// connect returns a connection to the server that access names, or else to the
+// default one. It gives a server that is just starting a moment to answer.
+func (a *app) connect(ctx context.Context, access bus.Access) (*nats.Conn, error) {
+	access.URL = cmp.Or(access.URL, "nats://"+bus.DefaultListen)
+	return bus.Connect(ctx, access, 2*time.Second, a.log)
+}

@@ -1,0 +1,133 @@
+// Package bustest starts real NATS servers for tests, on free loopback ports.
+package bustest
+
+import (
+	"fmt"
+	"net"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+)
+
+// Server is a NATS server with JetStream that lasts until its test ends.
+type Server struct {
+	URL string
+
+	t       testing.TB
+	options *server.Options
+	running *server.Server
+}
+
+// Start returns a running server. Each of changes may alter its options.
+func Start(t testing.TB, changes ...func(*server.Options)) *Server {
+	t.Helper()
+	s := &Server{t: t, options: &server.Options{
+		Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true, NoLog: true,
+		JetStream: true, StoreDir: t.TempDir(),
+	}}
+	for _, change := range changes {
+		change(s.options)
+	}
+	t.Cleanup(s.Stop)
+	s.Restart()
+	return s
+}
+
+// Stop shuts the server down, and keeps its store.
+func (s *Server) Stop() {
+	if s.running != nil {
+		s.running.Shutdown()
+		s.running.WaitForShutdown()
+		s.running = nil
+	}
+}
+
+// Restart stops the server if it runs, and starts it on the same port and store.
+func (s *Server) Restart() {
+	s.t.Helper()
+	s.Stop()
+	running, err := server.NewServer(s.options.Clone())
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	s.running = running
+	running.Start()
+	if !running.ReadyForConnections(30 * time.Second) {
+		s.t.Fatal("the NATS server did not start")
+	}
+	s.options.Port = running.Addr().(*net.TCPAddr).Port
+	s.URL = running.ClientURL()
+}
+
+// Connect returns a connection that reconnects, and is closed when the test ends.
+func (s *Server) Connect(options ...nats.Option) *nats.Conn {
+	s.t.Helper()
+	return Connect(s.t, s.URL, options...)
+}
+
+// Connect is like [Server.Connect], for any server that the test has started.
+func Connect(t testing.TB, url string, options ...nats.Option) *nats.Conn {
+	t.Helper()
+	nc, err := nats.Connect(url, append(options, nats.MaxReconnects(-1), nats.ReconnectWait(20*time.Millisecond))...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(nc.Close)
+	return nc
+}
+
+// Cluster returns three servers that have chosen their leader.
+func Cluster(t testing.TB) []*Server {
+	t.Helper()
+	ports, routes := make([]int, 3), make([]string, 3)
+	for i := range ports {
+		ports[i] = FreePort(t)
+		routes[i] = fmt.Sprintf("nats://127.0.0.1:%d", ports[i])
+	}
+	servers := make([]*Server, len(ports))
+	for i, port := range ports {
+		servers[i] = Start(t, func(o *server.Options) {
+			o.ServerName = fmt.Sprint("server", i)
+			o.Cluster = server.ClusterOpts{Name: "test", Host: "127.0.0.1", Port: port}
+			o.Routes = server.RoutesFromStr(strings.Join(routes, ","))
+		})
+	}
+	Eventually(t, "the cluster has a leader", func() bool {
+		for _, s := range servers {
+			if s.running.JetStreamIsLeader() && len(s.running.JetStreamClusterPeers()) == len(servers) {
+				return true
+			}
+		}
+		return false
+	})
+	return servers
+}
+
+// Leads reports whether the server is the leader of the stream.
+func (s *Server) Leads(stream string) bool {
+	return s.running != nil && s.running.JetStreamIsStreamLeader(server.DEFAULT_GLOBAL_ACCOUNT, stream)
+}
+
+// FreePort returns a loopback port that was free a moment ago.
+func FreePort(t testing.TB) int {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	return listener.Addr().(*net.TCPAddr).Port
+}
+
+// Eventually waits for a condition, and fails the test after a minute.
+func Eventually(t testing.TB, what string, condition func() bool) {
+	t.Helper()
+	for began := time.Now(); !condition(); time.Sleep(5 * time.Millisecond) {
+		if time.Since(began) > time.Minute {
+			t.Fatal("gave up waiting until", what)
+		}
+	}
+}

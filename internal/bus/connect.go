@@ -1,0 +1,152 @@
+// Package bus is thetad's use of NATS: connecting, the embedded server, and
+// the streams in which a run keeps its jobs, its commits and its updates.
+package bus
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"go.uber.org/zap"
+
+	"github.com/thetad/thetad/internal/input"
+)
+
+// Access says where a server is and how to be let in. All but URL are paths,
+// and may be empty.
+type Access struct {
+	URL                    string // one, or several with commas between
+	Credentials, TokenFile string
+	TLSCA, TLSCert, TLSKey string
+}
+
+// Connect returns a connection that reconnects for ever. While no server
+// answers, it tries again for as long as patience lasts.
+func Connect(ctx context.Context, a Access, patience time.Duration, log *zap.Logger) (*nats.Conn, error) {
+	options, err := a.options()
+	if err != nil {
+		return nil, err
+	}
+	options = append(options, lasting(log)...)
+	where := Redact(a.URL)
+	for began, warned := time.Now(), false; ; {
+		nc, err := nats.Connect(a.URL, options...)
+		if err == nil {
+			return nc, nil
+		}
+		if refusal := refusal(where, err); refusal != nil {
+			return nil, refusal
+		}
+		if time.Since(began) >= patience {
+			return nil, fmt.Errorf("no NATS server answers at %s (%w): start one, or name another with --server", where, err)
+		}
+		if !warned && time.Since(began) > 3*time.Second {
+			log.Warn("waiting for the NATS server", zap.String("url", where), zap.Error(err))
+			warned = true
+		}
+		if err := sleep(ctx, 50*time.Millisecond); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// refusal explains an error that trying again would not cure, and returns nil
+// for any other.
+func refusal(where string, err error) error {
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	_, badAddress := errors.AsType[*net.AddrError](err)
+	switch text := strings.ToLower(err.Error()); {
+	case strings.HasPrefix(text, "parse ") || badAddress:
+		// The error itself may quote a password.
+		return input.Errorf(where, "not a NATS URL: write it as nats://HOST:PORT")
+	case strings.Contains(text, "authoriz") || strings.Contains(text, "authentic"):
+		return input.Errorf(where, "the server refuses access (%w): give it the right token file or credentials", err)
+	case untrusted || strings.Contains(text, "tls") || strings.Contains(text, "secure connection"):
+		return input.Errorf(where, "no TLS connection (%w): check the CA, the certificate and the key", err)
+	case errors.Is(err, nats.ErrTokenAlreadySet):
+		return input.Errorf(where, "the URL holds a token, and there is a token file too: give one")
+	}
+	return nil
+}
+
+func (a Access) options() ([]nats.Option, error) {
+	var options []nats.Option
+	if a.TokenFile != "" {
+		token, err := readToken(a.TokenFile)
+		if err != nil {
+			return nil, err
+		}
+		options = append(options, nats.Token(token))
+	}
+	if a.Credentials != "" {
+		options = append(options, nats.UserCredentials(a.Credentials))
+	}
+	if a.TLSCA != "" {
+		options = append(options, nats.RootCAs(a.TLSCA))
+	}
+	if (a.TLSCert == "") != (a.TLSKey == "") {
+		return nil, input.Errorf("", "a TLS certificate and its key go together: give both")
+	}
+	if a.TLSCert != "" {
+		options = append(options, nats.ClientCert(a.TLSCert, a.TLSKey))
+	}
+	// An option reads its files when it is applied.
+	var trial nats.Options
+	for _, option := range options {
+		if err := option(&trial); err != nil {
+			return nil, &input.Error{Err: err}
+		}
+	}
+	return options, nil
+}
+
+func readToken(file string) (string, error) {
+	data, err := os.ReadFile(file)
+	if err != nil {
+		return "", input.Errorf("", "cannot read the token: %w", err)
+	}
+	token := strings.TrimSpace(string(data))
+	if token == "" {
+		return "", input.Errorf(file, "the token file is empty: put the token in it")
+	}
+	return token, nil
+}
+
+// lasting returns the options of a connection that outlives its server.
+func lasting(log *zap.Logger) []nats.Option {
+	return []nats.Option{
+		nats.Name("thetad"),
+		nats.MaxReconnects(-1),
+		nats.IgnoreAuthErrorAbort(),
+		nats.ReconnectWait(250 * time.Millisecond),
+		nats.PingInterval(2 * time.Second),
+		nats.NoCallbacksAfterClientClose(),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { log.Warn("lost the NATS server", zap.Error(err)) }),
+		nats.ReconnectHandler(func(nc *nats.Conn) {
+			log.Info("reconnected", zap.String("url", Redact(nc.ConnectedUrl())))
+		}),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { log.Warn("NATS", zap.Error(err)) }),
+	}
+}
+
+// userinfo runs to the last @, since a password may hold any character.
+var userinfo = regexp.MustCompile(`(?s)^(\w+://)?.*@`)
+
+// Redact hides the passwords and tokens in a list of URLs.
+func Redact(urls string) string { return userinfo.ReplaceAllString(urls, "${1}***@") }
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}

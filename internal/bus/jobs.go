@@ -1,0 +1,118 @@
+package bus
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/thetad/thetad/client"
+)
+
+// maxJobMessage is NATS's own default limit on a message.
+const maxJobMessage = 1 << 20
+
+// Message is one message of the stream of jobs.
+type Message struct {
+	Seq      uint64
+	Stored   time.Time // by the server's clock
+	Producer string
+	Sequence string // the producer's number for it
+	Data     []byte
+}
+
+func newMessage(seq uint64, stored time.Time, h nats.Header, data []byte) Message {
+	return Message{seq, stored, h.Get(client.ProducerHeader), h.Get(client.SequenceHeader), data}
+}
+
+// Extent says which stream of jobs there is, and how far it goes.
+type Extent struct {
+	ID          string // differs for a stream that was made anew
+	First, Last uint64 // First is above Last if the stream is empty
+}
+
+// OpenJobs makes the stream of jobs, or gives it the configured size.
+func (s *Store) OpenJobs(ctx context.Context) (e Extent, err error) {
+	if err := s.resize(ctx, s.jobs()); err != nil {
+		return e, err
+	}
+	err = s.retry(ctx, func(ctx context.Context) (err error) {
+		e, err = s.extent(ctx)
+		return err
+	})
+	return e, err
+}
+
+// Extent asks once for the extent of the stream of jobs.
+func (s *Store) Extent(ctx context.Context) (e Extent, err error) {
+	err = s.try(ctx, func(ctx context.Context) (err error) {
+		e, err = s.extent(ctx)
+		return err
+	})
+	return e, err
+}
+
+func (s *Store) extent(ctx context.Context) (Extent, error) {
+	stream, err := s.open(ctx, s.jobs())
+	if err != nil {
+		return Extent{}, err
+	}
+	info := stream.CachedInfo()
+	return Extent{ID: info.Config.Description, First: max(info.State.FirstSeq, 1), Last: info.State.LastSeq}, nil
+}
+
+// Reader delivers the messages of the stream of jobs in order. It skips those
+// that are gone, and may stall when its server does, so its user must watch the
+// sequence numbers, and open another if they stop short of the [Extent].
+type Reader struct {
+	Messages <-chan Message
+	Stop     func()
+}
+
+// ErrReplaced means that the stream of jobs was deleted and made anew.
+var ErrReplaced = errors.New("the stream of jobs was made anew")
+
+// Read returns a reader that starts at sequence from in the stream with the
+// given id. It asks once.
+func (s *Store) Read(ctx context.Context, id string, from uint64) (*Reader, error) {
+	var consumer jetstream.Consumer
+	err := s.try(ctx, func(ctx context.Context) error {
+		stream, err := s.open(ctx, s.jobs())
+		if err != nil {
+			return err
+		}
+		if stream.CachedInfo().Config.Description != id {
+			return ErrReplaced
+		}
+		consumer, err = stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
+			DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: from,
+			AckPolicy: jetstream.AckNonePolicy, InactiveThreshold: 30 * time.Second,
+			Replicas: 1, MemoryStorage: true,
+		})
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	messages, stopped := make(chan Message, 4), make(chan struct{})
+	var delivered uint64
+	consuming, err := consumer.Consume(func(m jetstream.Msg) {
+		// A hole in the consumer's own count is a message lost on the way here.
+		// Nothing after it is passed on, so that it is not taken for one that aged out.
+		meta, err := m.Metadata()
+		if err != nil || meta.Sequence.Consumer != delivered+1 {
+			return
+		}
+		delivered++
+		select {
+		case messages <- newMessage(meta.Sequence.Stream, meta.Timestamp, m.Headers(), m.Data()):
+		case <-stopped:
+		}
+	}, jetstream.PullMaxBytes(4*maxJobMessage), jetstream.PullExpiry(10*time.Second))
+	if err != nil {
+		return nil, err
+	}
+	return &Reader{Messages: messages, Stop: func() { close(stopped); consuming.Stop() }}, nil
+}

@@ -1,0 +1,176 @@
+package bus
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+	"go.uber.org/zap"
+
+	"github.com/thetad/thetad/internal/input"
+)
+
+// DefaultListen is where commands look for a server unless told otherwise.
+const DefaultListen = "127.0.0.1:4222"
+
+// The reasons for which [StartServer] fails that a user can remedy.
+var (
+	ErrListen  = errors.New("cannot listen")
+	ErrExposed = errors.New("anyone on the network could connect")
+	ErrStore   = errors.New("cannot use the store")
+)
+
+// ServerOptions describe an embedded server.
+type ServerOptions struct {
+	Listen string // host:port; port 0 is any free one
+	Store  string // a folder; empty is a temporary one
+	Sync   bool   // whether each message reaches the disk before it is acknowledged
+
+	TokenFile       string // the token that clients must give
+	TLSCert, TLSKey string // the server's own certificate
+	TLSCA           string // if set, clients need a certificate that it signed
+}
+
+// Server is a NATS server with JetStream, inside this process.
+type Server struct {
+	server  *server.Server
+	token   string
+	release func() // gives up the store
+}
+
+// StartServer returns once the server accepts clients.
+func StartServer(o ServerOptions, log *zap.Logger) (*Server, error) {
+	options, err := o.options()
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{token: options.Authorization}
+	if options.StoreDir, s.release, err = takeStore(o.Store); err != nil {
+		return nil, err
+	}
+	if s.server, err = server.NewServer(options); err != nil {
+		s.release()
+		return nil, fmt.Errorf("embedded NATS server: %w", err)
+	}
+	fatal := make(chan error, 1)
+	s.server.SetLogger(serverLog{log.Named("nats").Sugar(), fatal}, false, false)
+	s.server.Start()
+	select {
+	case err := <-fatal:
+		s.Close()
+		return nil, err
+	default:
+		return s, nil
+	}
+}
+
+func (o ServerOptions) options() (*server.Options, error) {
+	address, err := net.ResolveTCPAddr("tcp", o.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("%w on %s: %w", ErrListen, o.Listen, err)
+	}
+	options := &server.Options{
+		Host: "0.0.0.0", Port: address.Port, NoSigs: true,
+		JetStream: true, SyncAlways: o.Sync, DisableJetStreamBanner: true,
+		MaxPayload: 8 << 20, // for the commits of the largest models
+	}
+	if address.IP != nil {
+		options.Host = address.IP.String()
+	}
+	if address.Port == 0 {
+		options.Port = server.RANDOM_PORT
+	}
+	if o.TokenFile != "" {
+		if options.Authorization, err = readToken(o.TokenFile); err != nil {
+			return nil, err
+		}
+	} else if !address.IP.IsLoopback() {
+		return nil, fmt.Errorf("%s is not loopback, so %w", o.Listen, ErrExposed)
+	}
+	if o.TLSCert != "" || o.TLSKey != "" || o.TLSCA != "" {
+		files := server.TLSConfigOpts{CertFile: o.TLSCert, KeyFile: o.TLSKey, CaFile: o.TLSCA, Verify: o.TLSCA != ""}
+		if options.TLSConfig, err = server.GenTLSConfig(&files); err != nil {
+			return nil, &input.Error{Err: err}
+		}
+		if len(options.TLSConfig.Certificates) == 0 {
+			return nil, input.Errorf("", "for TLS, the embedded server needs nats.tls_cert and nats.tls_key")
+		}
+		options.TLSVerify = files.Verify
+	}
+	return options, nil
+}
+
+// takeStore makes the folder and locks it, since two servers on one store
+// lose messages.
+func takeStore(folder string) (path string, release func(), err error) {
+	if folder == "" {
+		if folder, err = os.MkdirTemp("", "thetad-"); err != nil {
+			return "", nil, err
+		}
+		return folder, func() { _ = os.RemoveAll(folder) }, nil
+	}
+	if err := os.MkdirAll(folder, 0o700); err != nil {
+		return "", nil, fmt.Errorf("%w: %w", ErrStore, err)
+	}
+	file, err := os.OpenFile(filepath.Join(folder, "lock"), os.O_CREATE|os.O_RDWR, 0o600)
+	if err != nil {
+		return "", nil, fmt.Errorf("%w: %w", ErrStore, err)
+	}
+	// A process that was just killed holds its lock for a moment longer.
+	for began := time.Now(); lock(file) != nil; time.Sleep(20 * time.Millisecond) {
+		if time.Since(began) > time.Second {
+			file.Close()
+			return "", nil, fmt.Errorf("%w %s: another thetad has it open", ErrStore, folder)
+		}
+	}
+	return folder, func() { file.Close() }, nil
+}
+
+// URL returns where clients reach the server.
+func (s *Server) URL() string { return s.server.ClientURL() }
+
+// Connect returns a connection that does not leave the process.
+func (s *Server) Connect(log *zap.Logger) (*nats.Conn, error) {
+	return nats.Connect(s.URL(), append(lasting(log), nats.InProcessServer(s.server), nats.Token(s.token))...)
+}
+
+// Linger waits for clients to leave, so that they can fetch the end of a run
+// before the server goes.
+func (s *Server) Linger(limit time.Duration) {
+	for began := time.Now(); s.server.NumClients() > 0 && time.Since(began) < limit; {
+		time.Sleep(time.Millisecond)
+	}
+}
+
+// Close stops the server, and removes a temporary store.
+func (s *Server) Close() {
+	s.server.Shutdown()
+	s.server.WaitForShutdown()
+	s.release()
+}
+
+// serverLog passes on what the server has to complain of.
+type serverLog struct {
+	*zap.SugaredLogger
+	fatal chan<- error
+}
+
+func (l serverLog) Noticef(format string, v ...any) { l.Debugf(format, v...) }
+func (l serverLog) Tracef(string, ...any)           {}
+
+func (l serverLog) Fatalf(format string, v ...any) {
+	err := fmt.Errorf("embedded NATS server: "+format, v...)
+	if strings.HasPrefix(format, "Error listening") && len(v) == 2 {
+		err = fmt.Errorf("%w: %v", ErrListen, v[1])
+	}
+	select {
+	case l.fatal <- err:
+	default:
+	}
+}
