@@ -110,5 +110,5 @@ func (s *Schema) remedy(key string, root *Schema) string {
 	if len(elsewhere) > 0 && input.Nearest(key, here) == "" {
 		return "it belongs in " + strings.Join(elsewhere[:min(len(elsewhere), 2)], " or ")
 	}
-	return suggest(key, here)
+	return Suggest(key, here)
 }

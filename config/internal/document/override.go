@@ -80,7 +80,7 @@ func (v Value) lacks(part string) string {
 	for i, item := range v.node.items {
 		choices = append(choices, cmp.Or(item.name(), strconv.Itoa(i)))
 	}
-	return v.path + " has no element " + strconv.Quote(clip(part)) + ": " + suggest(part, choices) + " (indexes count from 0)"
+	return v.path + " has no element " + strconv.Quote(clip(part)) + ": " + Suggest(part, choices) + " (indexes count from 0)"
 }
 
 // name returns the name of an element of an array of tables, or "".

@@ -63,7 +63,7 @@ func Choice[T ~string](v Value, byDefault T, choices ...T) T {
 	for i, choice := range choices {
 		words[i] = string(choice)
 	}
-	v.Failf("%s is not known: %s", v.Show(), suggest(text, words))
+	v.Failf("%s is not known: %s", v.Show(), Suggest(text, words))
 	return byDefault
 }
 

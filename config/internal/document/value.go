@@ -150,8 +150,8 @@ func (v Value) Show() string {
 	return clip(tidy(v.node.String()))
 }
 
-// suggest says which of the choices to use instead of word.
-func suggest(word string, choices []string) string {
+// Suggest says which of the choices to use instead of word.
+func Suggest(word string, choices []string) string {
 	if near := input.Nearest(word, choices); near != "" {
 		return fmt.Sprintf("did you mean %q?", near)
 	}

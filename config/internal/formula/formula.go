@@ -23,6 +23,9 @@ type Formula struct {
 // Number returns the formula whose value is always x.
 func Number(x float64) *Formula { return &Formula{root: number(x)} }
 
+// Variable returns the formula that is its only variable.
+func Variable(name string) *Formula { return &Formula{root: variable(0), names: []string{name}} }
+
 // Constant returns the value of a formula that uses no variable.
 func (f *Formula) Constant() (value float64, ok bool) { return f.root.value, f.root.op == opNumber }
 

@@ -1,0 +1,171 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/thetad/thetad/config"
+)
+
+func init() { register(newCheckCommand) }
+
+// load reads a configuration and logs its warnings.
+func (a *app) load(path string, sets []string) (*config.Config, error) {
+	c, err := config.Load(path, sets...)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range c.Warnings {
+		a.log.Warn(warning)
+	}
+	return c, nil
+}
+
+func newCheckCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "check FILE",
+		Short: "Check a configuration, and say in words what it will do",
+		Long: `Check reads a configuration with each of its variants, and says in words what a run
+of it will do. It reads a trace through, unless that is standard input. It connects
+to nothing and writes nothing.`,
+		Example: "  thetad check mm1.toml\n  thetad check mm1.toml --set gradient.method=lrr",
+		Args:    cobra.ExactArgs(1),
+	}
+	sets := setFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		report, err := check(cmd.Context(), args[0], *sets)
+		if err != nil {
+			return err
+		}
+		for _, warning := range report.Warnings {
+			a.log.Warn(warning)
+		}
+		if a.json {
+			return writeJSON(cmd.OutOrStdout(), report)
+		}
+		_, err = io.WriteString(cmd.OutOrStdout(), report.String())
+		return err
+	}
+	return cmd
+}
+
+type checkReport struct {
+	File     string           `json:"file"`
+	Name     string           `json:"name"`
+	Variants []checkedVariant `json:"variants"`
+	Warnings []string         `json:"warnings"`
+}
+
+type checkedVariant struct {
+	Name        string        `json:"name"`
+	Source      config.Source `json:"source"`
+	Parameters  []string      `json:"parameters"`
+	Method      string        `json:"method"`
+	Description string        `json:"description"`
+	Trace       *checkedTrace `json:"trace,omitempty"`
+}
+
+type checkedTrace struct {
+	File string `json:"file"`
+	Jobs int64  `json:"jobs"`
+}
+
+func check(ctx context.Context, path string, sets []string) (*checkReport, error) {
+	configs, err := config.LoadVariants(path, sets...)
+	if err != nil {
+		return nil, err
+	}
+	report := &checkReport{File: path, Name: configs[0].Name, Warnings: []string{}}
+	for i, c := range configs {
+		variant := checkedVariant{
+			Name: c.Variant, Source: c.Source, Parameters: c.Names(),
+			Method: string(c.Gradient.Resolve(c.Model).Method), Description: c.Describe(),
+		}
+		report.Warnings = append(report.Warnings, c.Warnings...)
+		sameJobs := func(other *config.Config) bool {
+			return other.Budget == c.Budget && reflect.DeepEqual(other.Trace, c.Trace)
+		}
+		if earlier := slices.IndexFunc(configs[:i], sameJobs); earlier >= 0 {
+			variant.Trace = report.Variants[earlier].Trace
+		} else if c.Source == config.SourceTrace && c.Trace.File != "-" {
+			if variant.Trace, err = report.readTrace(ctx, c); err != nil {
+				return nil, err
+			}
+		}
+		report.Variants = append(report.Variants, variant)
+	}
+	return report, nil
+}
+
+// readTrace reads as much of the log as a run would.
+func (r *checkReport) readTrace(ctx context.Context, c *config.Config) (*checkedTrace, error) {
+	jobs, err := c.Open(0)
+	if err != nil {
+		return nil, err
+	}
+	defer jobs.Close()
+	checked := &checkedTrace{File: c.Trace.File}
+	for ctx.Err() == nil {
+		block, err := jobs.Next(1 << 16)
+		if errors.Is(err, io.EOF) {
+			r.Warnings = append(r.Warnings, jobs.Warnings()...)
+			return checked, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		checked.Jobs += int64(block.Len())
+	}
+	return nil, fmt.Errorf("interrupted after %d jobs of %s", checked.Jobs, checked.File)
+}
+
+// String describes the first variant in full, and the others where they differ from it.
+func (r *checkReport) String() string {
+	var b strings.Builder
+	b.WriteString(r.File + " is valid")
+	if n := len(r.Warnings); n == 1 {
+		b.WriteString(", with a warning")
+	} else if n > 1 {
+		fmt.Fprintf(&b, ", with %d warnings", n)
+	}
+	b.WriteString(".\n")
+
+	first := r.Variants[0].parts()
+	for i, v := range r.Variants {
+		b.WriteString("\n")
+		if i > 0 {
+			fmt.Fprintf(&b, "Variant %q, where it differs\n", v.Name)
+		} else if len(r.Variants) > 1 || v.Name != r.Name {
+			fmt.Fprintf(&b, "Variant %q\n", v.Name)
+		}
+		for _, part := range v.parts() {
+			if i == 0 || !slices.Contains(first, part) {
+				b.WriteString(part)
+			}
+		}
+	}
+	return b.String()
+}
+
+// parts splits the description into its labelled parts.
+func (v *checkedVariant) parts() []string {
+	var parts []string
+	for line := range strings.Lines(v.Description) {
+		if strings.HasPrefix(line, " ") {
+			parts[len(parts)-1] += line
+		} else {
+			parts = append(parts, line)
+		}
+	}
+	if v.Trace != nil {
+		parts = append(parts, fmt.Sprintf("Log     gives %d jobs\n", v.Trace.Jobs))
+	}
+	return parts
+}

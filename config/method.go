@@ -1,0 +1,142 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/thetad/thetad/config/internal/document"
+	"github.com/thetad/thetad/config/internal/formula"
+	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/queue"
+)
+
+var methodKeys = []string{
+	"objective.measure cost threshold target",
+	"gradient.method delta difference handover restart carry decomposed window baseline estimate_rate jackknife smooth",
+	"optimizer.step batch average budget",
+}
+
+func (r *reader) readOptimizer() {
+	table := r.root.Get("optimizer")
+	r.Budget = document.Int[int64](table.Get("budget"), 0, 0, math.MaxInt64)
+	r.Optimizer.Average = table.Get("average").Bool(false)
+	r.formulas.step = r.sequence(table.Get("step"), "n", positive)
+	r.formulas.batch = r.sequence(table.Get("batch"), "n", positive)
+	r.Optimizer.Step, r.Batch = scalar(r.formulas.step), scalar(r.formulas.batch)
+}
+
+func (r *reader) readObjective() {
+	table, g, o := r.root.Get("objective"), &r.Gradient, &r.Optimizer
+	threshold, target := table.Get("threshold"), table.Get("target")
+
+	g.Measure = document.Choice(table.Get("measure"), gradient.Sojourn, gradient.Measures()...)
+	if seconds := threshold.Positive(0); g.Measure == gradient.Exceedance {
+		g.Threshold = seconds
+		if !threshold.IsSet() {
+			threshold.Failf("exceedance needs a threshold: add the sojourn, in seconds, above which a job counts")
+		}
+	}
+	r.ignored(threshold, g.Measure != gradient.Exceedance, `only the measure "exceedance" has a threshold`)
+
+	r.formulas.cost = r.ofTheta(table.Get("cost"), formula.Number(0), anyValue)
+	o.Cost = compile(r.formulas.cost, 0)
+
+	o.HasTarget, o.Target = target.IsSet(), target.Positive(0)
+	if _, constant := r.formulas.cost.Constant(); o.HasTarget && constant {
+		target.Failf("a target asks for the cheapest θ that meets it, and no cost depends on θ: add objective.cost")
+	}
+	if g.Measure.Share() && o.Target >= 1 {
+		target.Failf("%g is not a share of jobs below 1: write 1%% as 0.01", o.Target)
+	}
+}
+
+func (r *reader) readGradient() {
+	table, g, f := r.root.Get("gradient"), &r.Gradient, &r.formulas
+	g.Min, g.Max, g.Seed = r.Optimizer.Region.Min, r.Optimizer.Region.Max, r.Seed
+	g.Laws = gradient.Laws{
+		Arrivals: r.Traffic.Arrivals,
+		Work:     r.Traffic.Work,
+		Known:    r.Source == SourceSimulated && r.Traffic.Load == nil, // a load changes the law of the gaps
+	}
+
+	g.Method = document.Choice(table.Get("method"), gradient.Auto, gradient.Methods()...)
+	g.Smooth = document.Choice(table.Get("smooth"), gradient.SmoothAuto, gradient.Smoothings()...)
+	g.Restart, g.Clear = table.Get("restart").Bool(false), !table.Get("carry").Bool(true)
+
+	f.delta = r.sequence(table.Get("delta"), "n", positive)
+	g.Delta = scalar(f.delta)
+	g.Forward = document.Choice(table.Get("difference"), "central", "central", "forward") == "forward"
+	// With its gains written out, FDC is the published algorithm.
+	g.Handover = table.Get("handover").Bool(g.Method == gradient.FDC && f.delta != nil && f.step != nil)
+
+	if f.window = r.sequence(table.Get("window"), "j", notNegative); f.window != nil && f.window.Is(0) {
+		f.window = nil
+	}
+	g.Window, g.Decomposed = scalar(f.window), table.Get("decomposed").Bool(false)
+	g.Baseline = r.readBaseline(table.Get("baseline"))
+	g.EstimateRate, g.Jackknife = table.Get("estimate_rate").Bool(false), table.Get("jackknife").Bool(false)
+
+	if !r.failed() {
+		r.checkGradient(table)
+		r.warnOfGradient(table)
+	}
+}
+
+func (r *reader) readBaseline(v document.Value) gradient.Baseline {
+	if v.IsNumber() {
+		return gradient.Baseline{Fixed: true, Value: v.Float(0)}
+	}
+	if f, err := formula.Parse(v.Text("")); err == nil {
+		r.probe(v, f, anyValue)
+		value, _ := f.Constant()
+		return gradient.Baseline{Fixed: true, Value: value}
+	}
+	return gradient.Baseline{None: document.Choice(v, "running", "running", "none") == "none"}
+}
+
+func (r *reader) checkGradient(table document.Value) {
+	err := r.Gradient.Check(r.Model)
+	if err == nil {
+		return
+	}
+	key := table
+	if fault, ok := errors.AsType[*gradient.OptionError](err); ok {
+		key = table.Get(fault.Option)
+		if fault.Option == "measure" || fault.Option == "threshold" {
+			key = r.root.Get("objective").Get(fault.Option)
+		}
+	}
+	key.Failf("%v", err)
+}
+
+// warnOfGradient warns of the keys that ask for something which the method does not do.
+func (r *reader) warnOfGradient(table document.Value) {
+	g, method := &r.Gradient, r.Gradient.Resolve(r.Model).Method
+	is := func(methods ...gradient.Method) bool { return slices.Contains(methods, method) }
+	differences, likelihoods := is(gradient.FD, gradient.FDC, gradient.SPSA), is(gradient.LR, gradient.LRR)
+	for _, option := range []struct {
+		key         string
+		asked, used bool
+	}{
+		{"delta", g.Delta != nil, differences},
+		{"difference", g.Forward, differences},
+		{"handover", g.Handover, is(gradient.FDC, gradient.SPSA)},
+		{"restart", g.Restart, !method.Regenerative()},
+		{"carry", g.Clear, is(gradient.IPA)},
+		{"decomposed", g.Decomposed, is(gradient.LR)},
+		{"window", g.Window != nil, is(gradient.LR)},
+		{"baseline", g.Baseline != gradient.Baseline{}, likelihoods},
+		{"estimate_rate", g.EstimateRate, likelihoods},
+		{"jackknife", g.Jackknife, is(gradient.LRR)},
+		{"smooth", g.Smooth != gradient.SmoothAuto && g.Smooth != gradient.SmoothNone, g.Measure.Share() && !likelihoods},
+	} {
+		r.ignored(table.Get(option.key), option.asked && !option.used, fmt.Sprintf("%s of %s has no use for it", method, g.Measure))
+	}
+	if r.Source != SourceSimulated && !likelihoods {
+		const reason = "the jobs are observed, and only lr and lrr assume a law of them"
+		r.ignored(r.root.Find("queue.arrivals.law"), r.Traffic.Arrivals.Kind() != queue.Exponential, reason)
+		r.ignored(r.root.Find("queue.work.law"), !r.root.Find("queue.work.law").Is(string(queue.Exponential)), reason)
+	}
+}
