@@ -117,6 +117,9 @@ type Options struct {
 	// that estimator.
 	Jackknife bool
 
-	// Curvature asks for [Estimate.Curvature].
+	// Curvature asks for what an automatic gain needs: [Estimate.Curvature], and
+	// an early end to a batch that is stuck.
 	Curvature bool
+	// Variance asks for [Estimate.Variance].
+	Variance bool
 }

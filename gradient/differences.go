@@ -1,0 +1,175 @@
+package gradient
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/queue"
+)
+
+// differences is FD, FDC and SPSA: the measure at θ⁺ less that at θ⁻, over
+// θ⁺ − θ⁻, where both are moved into the bounds. FDC and SPSA give every side the
+// same jobs. FD gives each its own run, which starts where the last one ended.
+type differences struct {
+	Sides fixed[path] `json:"sides"`
+	// Control is SPSA's running gradient. What it predicts of a difference is
+	// taken out first, or each parameter's slope would be noise in all the others.
+	Control fixed[float64] `json:"control"`
+
+	opts  *Options
+	point []float64
+}
+
+func newDifferences(m *queue.Model, o *Options) *differences {
+	d := &differences{opts: o, point: make([]float64, m.Parameters)}
+	g := plain
+	if o.Smooth != SmoothNone {
+		g = smoothed
+	}
+	_, last := d.ends(m.Parameters - 1)
+	for range last + 1 {
+		d.Sides = append(d.Sides, newPath(m, o, g, false))
+	}
+	if o.Method == SPSA {
+		d.Control = make(fixed[float64], m.Parameters)
+	}
+	return d
+}
+
+// ends returns the two sides whose difference is parameter p's.
+func (d *differences) ends(p int) (from, to int) {
+	switch {
+	case d.opts.Method == SPSA:
+		return 0, 1
+	case d.opts.Forward:
+		return 0, p + 1
+	default:
+		return 2 * p, 2*p + 1
+	}
+}
+
+func (d *differences) begin(e *Estimator, run int) {
+	o, theta := d.opts, e.real.Theta
+	switch {
+	case e.restarts() && run == 0:
+		for i := range d.Sides {
+			d.Sides[i].empty()
+		}
+	case e.restarts():
+	case o.Method == FD:
+		d.Sides[run].follow(&d.Sides[(run+len(d.Sides)-1)%len(d.Sides)])
+	case o.Method == SPSA || o.Handover:
+		nearest := d.nearest(theta)
+		for i := range d.Sides {
+			d.Sides[i].follow(nearest)
+		}
+	}
+	if run == 0 {
+		d.place(theta, &e.Batch)
+	}
+}
+
+func (d *differences) nearest(theta []float64) *path {
+	best, least := 0, math.Inf(1)
+	for i := range d.Sides {
+		distance := 0.0
+		for p, x := range d.Sides[i].Theta {
+			distance += (x - theta[p]) * (x - theta[p])
+		}
+		if distance < least {
+			best, least = i, distance
+		}
+	}
+	return &d.Sides[best]
+}
+
+// place moves each side to its θ.
+func (d *differences) place(theta []float64, b *Batch) {
+	o, signs := d.opts, uint64(0)
+	if o.Method == SPSA {
+		signs = rand.NewPCG(o.Seed, uint64(b.N)).Uint64()
+	}
+	delta := d.delta(b)
+	for i := range d.Sides {
+		for p, x := range theta {
+			d.point[p] = x
+			from, to := d.ends(p)
+			if i != to && (i != from || o.Forward) {
+				continue
+			}
+			size := numeric.Size(x, o.Min[p], o.Max[p])
+			offset := max(delta, 1e-10*size) // any less would be lost in rounding
+			if o.Delta == nil {
+				offset = delta * size
+			}
+			if (i == from) != (signs>>p&1 == 1) {
+				offset = -offset
+			}
+			if d.point[p] = numeric.Clamp(x+offset, o.Min[p], o.Max[p]); d.point[p] == x && o.Forward {
+				d.point[p] = numeric.Clamp(x-offset, o.Min[p], o.Max[p])
+			}
+		}
+		d.Sides[i].begin(d.point)
+	}
+}
+
+// delta returns the given offset, or else a share of each parameter's size. Where
+// the noise grows as the offset shrinks, that is larger, and shrinks with the memory.
+func (d *differences) delta(b *Batch) float64 {
+	o := d.opts
+	if o.Delta != nil {
+		return o.Delta(float64(b.N))
+	}
+	share, shrink := 0.005, 1.0
+	if o.Method == FD {
+		share, shrink = 0.2, math.Pow(1+b.Memory/1000, -1.0/6)
+	} else if o.Measure.Share() && o.Smooth == SmoothNone {
+		share, shrink = 0.08, math.Pow(1+b.Memory/1000, -1.0/5)
+	}
+	if o.Forward {
+		share /= 10 // its bias is of the first order
+	}
+	return share * shrink
+}
+
+func (d *differences) feed(e *Estimator, jobs *queue.Jobs) {
+	if d.opts.Method == FD {
+		d.Sides[e.Fed/e.Batch.Size].serve(jobs)
+		return
+	}
+	for i := range d.Sides {
+		d.Sides[i].serve(jobs)
+	}
+}
+
+func (d *differences) end(e *Estimator, est *Estimate) {
+	jobs := est.Weight / float64(e.runs)
+	if e.runs > 1 && e.Fed < e.Batch.Size*e.runs {
+		est.Gradient = nil
+		return
+	}
+	if e.restarts() {
+		for i := range d.Sides {
+			d.Sides[i].flush()
+		}
+	}
+	predicted := 0.0
+	for p, slope := range d.Control {
+		predicted += slope * (d.Sides[1].Theta[p] - d.Sides[0].Theta[p])
+	}
+	for p := range est.Gradient {
+		i, j := d.ends(p)
+		from, to := &d.Sides[i], &d.Sides[j]
+		if span := to.Theta[p] - from.Theta[p]; span != 0 {
+			est.Gradient[p] = ((to.Value-from.Value)/jobs - predicted) / span
+		}
+	}
+	for p := range d.Control {
+		surprise := est.Gradient[p]
+		est.Gradient[p] += d.Control[p]
+		d.Control[p] += surprise / float64(2*len(d.Control)+2)
+	}
+}
+
+func (d *differences) forget(float64) { clear(d.Control) }

@@ -1,0 +1,270 @@
+// Package gradient estimates how a queue's measure moves with θ, from jobs.
+//
+// An [Estimator] pushes the jobs through a model of the queue at whatever θ its
+// method needs, so it does not matter where they came from, nor under what θ
+// they were first served. It works in batches: [Estimator.Begin] one, then
+// [Estimator.Feed] it until it is [Estimator.Done], then [Estimator.End] it.
+package gradient
+
+import (
+	"math"
+
+	"github.com/thetad/thetad/queue"
+)
+
+// Batch says where to estimate, and from how much.
+type Batch struct {
+	// N numbers the batch, for [Options.Delta].
+	N int64 `json:"n"`
+	// Size counts cycles for a regenerative method, and otherwise jobs: for FD,
+	// those of one side. With 0 the method chooses, by Memory.
+	Size int64 `json:"size"`
+	// Memory is the number of jobs that the caller's θ rests on. Running means
+	// keep no more than that. With 0 they keep all.
+	Memory float64 `json:"memory"`
+	// Patience is how many jobs in a row may show that the queue is overloaded
+	// before the batch is [Estimate.Stuck]. With 0 it waits for ever.
+	Patience int64 `json:"patience"`
+	// Empty makes the batch an independent replication, from an empty queue.
+	Empty bool `json:"empty,omitempty"`
+}
+
+// Estimate is what one batch found.
+type Estimate struct {
+	Jobs   int64   // taken by the batch
+	Cycles int64   // that ended in it; counted only by a regenerative method
+	Value  float64 // the mean of the measure over those jobs, at θ
+
+	// Gradient is that of the measure. It is nil if the batch was ended too
+	// early for its method.
+	Gradient []float64
+	// Weight is the number of jobs that the gradient stands for.
+	Weight float64
+	// Stuck says that the queue would not drain, so that the method could say
+	// nothing. Gradient is then that of the sample path's delay, which leads out.
+	Stuck bool
+
+	// Curvature is a rough matrix of second derivatives, row after row. It is
+	// there only on request, and then only for some batches.
+	Curvature []float64
+	// Variance is that of each component of the gradient, with Freedom degrees of
+	// freedom. It is there only on request, and only from whole cycles.
+	Variance []float64
+	Freedom  int
+}
+
+// A method turns jobs into a gradient. Its exported fields are its state.
+type method interface {
+	// begin comes before each of a batch's runs.
+	begin(e *Estimator, run int)
+	// feed comes after the estimator's paths have served the jobs.
+	feed(e *Estimator, jobs *queue.Jobs)
+	// end fills in the gradient, which is zero until then.
+	end(e *Estimator, estimate *Estimate)
+}
+
+// Estimator estimates gradients, batch after batch. The queue carries over from
+// one to the next, and how the jobs are cut into calls changes nothing.
+//
+// Its state survives [encoding/json] at any job, into an Estimator of the same
+// model and options. The bounds may differ.
+type Estimator struct {
+	model *queue.Model
+	opts  Options
+	runs  int64 // in a batch: 1, or the sides of FD
+	state
+
+	// real is the queue as it runs under each batch's θ. inner is the one that
+	// the method sees: the same, unless the options restart, clear or smooth it.
+	real, inner *path
+
+	part     queue.Jobs // being served; as a local it would escape to the heap
+	estimate Estimate
+	gradient []float64
+}
+
+// New returns an estimator with an empty queue.
+func New(m *queue.Model, opts Options) (*Estimator, error) {
+	if err := opts.Check(m); err != nil {
+		return nil, err
+	}
+	o := opts.Resolve(m)
+	o.Restart = o.Restart && !o.Method.Regenerative()
+	o.Clear = o.Clear && o.Method == IPA
+	e := &Estimator{model: m, opts: o, runs: 1, gradient: make([]float64, m.Parameters)}
+	e.Paths = fixed[path]{newPath(m, &e.opts, plain, true)}
+	if o.pathwise() && o.Smooth != SmoothNone {
+		e.Paths = append(e.Paths, newPath(m, &e.opts, smoothed, true))
+	} else if o.Clear || o.Restart && (o.Method == IPA || o.Method == LR) {
+		e.Paths = append(e.Paths, newPath(m, &e.opts, plain, true))
+	}
+	e.real, e.inner = &e.Paths[0], &e.Paths[len(e.Paths)-1]
+	e.Watch.symptom = o.symptom()
+	if o.Curvature && o.Measure != ZeroWait {
+		e.Probe = fixed[probe]{newProbe(m, &e.opts)}
+	}
+
+	switch variables, _ := o.variables(m); { // Check has refused those that matter
+	case o.Method == IPA:
+		e.Method = &perturbation{}
+	case o.Method == IPAR:
+		e.Method = newCycles(pathwiseRatio{m.Parameters}, &o)
+	case o.Method == LRR && o.Baseline.None:
+		e.Method = newCycles(likelihoodRatio{variables[0], o.EstimateRate}, &o)
+	case o.Method == LR || o.Method == LRR:
+		e.Method = newLikelihood(variables)
+	default:
+		d := newDifferences(m, &e.opts)
+		if e.Method = d; o.Method == FD {
+			e.runs = int64(len(d.Sides))
+		}
+	}
+	return e, nil
+}
+
+// Begin starts a batch at theta, which must be within the bounds.
+func (e *Estimator) Begin(theta []float64, b Batch) {
+	e.Batch, e.InCycles = b, e.opts.Method.Regenerative()
+	if b.Size <= 0 {
+		e.Batch.Size, e.InCycles = e.autoSize(b.Memory)
+	}
+	e.Fed, e.Watch.Cycles, e.Watch.Stuck = 0, 0, false
+	for i := range e.Paths {
+		e.Paths[i].begin(theta)
+	}
+	if b.Empty {
+		e.Watch.Streaks = e.Watch.Streaks[:0]
+	}
+	e.beginRun(0)
+	for i := range e.Probe {
+		e.Probe[i].begin(e)
+	}
+}
+
+func (e *Estimator) beginRun(run int) {
+	if e.Batch.Empty {
+		e.real.empty()
+	}
+	if e.inner != e.real {
+		if e.restarts() {
+			e.inner.empty()
+		} else if e.opts.Clear {
+			e.inner.clearTangents()
+		}
+	}
+	e.Method.begin(e, run)
+}
+
+// restarts reports whether the method's queues are empty when a run begins.
+func (e *Estimator) restarts() bool { return e.Batch.Empty || e.opts.Restart }
+
+// autoSize returns the size of a batch, and whether that counts cycles. Batches
+// are short, so that θ answers soon, unless that would bias the method: then they
+// grow with the memory, and the bias fades faster than the noise.
+func (e *Estimator) autoSize(memory float64) (int64, bool) {
+	o := &e.opts
+	switch {
+	case o.Method == IPAR, o.Method == LRR && o.Baseline.None:
+		return int64(min(max(memory/64, 32), 1<<16)), true
+	case o.Method == LR:
+		return int64(max(math.Sqrt(memory)/2, 32)), false // its variance grows with the batch
+	case o.Method == FD, o.Method == SPSA, o.Restart, o.Clear, o.Method == FDC && o.Handover:
+		return int64(min(max(memory/64/float64(e.runs), 64), 1<<16)), false
+	default:
+		return min(max(int64(memory)/64, 16), 64), false
+	}
+}
+
+// room returns how many jobs can be served before something may have to happen.
+func (e *Estimator) room() int64 {
+	room := stride - e.Fed%stride
+	switch {
+	case e.InCycles:
+		return min(room, e.Batch.Size-e.Watch.Cycles) // a job ends at most one
+	case e.runs > 1:
+		return min(room, e.Batch.Size-e.Fed%e.Batch.Size)
+	default:
+		return min(room, e.Batch.Size-e.Fed)
+	}
+}
+
+// stride is the most jobs served at once, and how often a batch may give up.
+const stride = 512
+
+// Done reports whether the batch has had all its jobs.
+func (e *Estimator) Done() bool {
+	if e.Watch.Stuck && e.Fed%stride == 0 && (e.InCycles || e.opts.Curvature) {
+		return true
+	}
+	if e.InCycles {
+		return e.Watch.Cycles >= e.Batch.Size
+	}
+	return e.Fed >= e.Batch.Size*e.runs
+}
+
+// Feed takes jobs until the batch is done, and returns how many it took.
+func (e *Estimator) Feed(jobs queue.Jobs) (taken int) {
+	for taken < jobs.Len() && !e.Done() {
+		n := int(min(e.room(), int64(jobs.Len()-taken)))
+		e.part = jobs.Slice(taken, taken+n)
+		e.serve(&e.part)
+		taken += n
+	}
+	return taken
+}
+
+func (e *Estimator) serve(jobs *queue.Jobs) {
+	if e.runs > 1 && e.Fed > 0 && e.Fed%e.Batch.Size == 0 {
+		e.endRun()
+		e.beginRun(int(e.Fed / e.Batch.Size))
+	}
+	for i := range e.Paths {
+		e.Paths[i].serve(jobs)
+	}
+	if e.Watch.symptom != noSymptom {
+		e.Watch.observe(e, jobs)
+	}
+	e.Method.feed(e, jobs)
+	for i := range e.Probe {
+		e.Probe[i].feed(jobs)
+	}
+	e.Fed += int64(jobs.Len())
+}
+
+func (e *Estimator) endRun() {
+	if e.Batch.Empty {
+		e.real.flush()
+	}
+	if e.inner != e.real && e.restarts() {
+		e.inner.flush()
+	}
+}
+
+// End ends the batch, done or not. The estimate is valid until the next call.
+func (e *Estimator) End() *Estimate {
+	est := &e.estimate
+	*est = Estimate{Jobs: e.Fed, Cycles: e.Watch.Cycles, Weight: float64(e.Fed), Stuck: e.Watch.Stuck}
+	if e.Fed == 0 {
+		return est
+	}
+	e.endRun()
+	est.Value, est.Gradient = e.real.Value/est.Weight, e.gradient
+	clear(e.gradient)
+	e.Method.end(e, est)
+	if est.Stuck {
+		est.Weight, est.Gradient, est.Variance = float64(e.Fed), e.gradient, nil
+		e.real.meanGradient(e.gradient, est.Weight)
+	}
+	for i := range e.Probe {
+		est.Curvature = e.Probe[i].end(float64(e.Fed))
+	}
+	return est
+}
+
+// Forget makes the running estimates of the laws rest on no more than the last
+// so many jobs. Call it between batches, when the traffic has changed.
+func (e *Estimator) Forget(jobs float64) {
+	if m, ok := e.Method.(interface{ forget(jobs float64) }); ok {
+		m.forget(jobs)
+	}
+}

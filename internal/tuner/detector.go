@@ -1,0 +1,146 @@
+package tuner
+
+import (
+	"math"
+	"slices"
+
+	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/queue"
+)
+
+const (
+	groupSize  = 16 // jobs whose mean is one reading
+	leastKnown = 16 // readings before any is judged
+	charts     = 10 // with spans of 4, 16, 64, … readings
+	alarmScore = 6  // standard errors: about one false alarm in 10⁹ jobs
+	clipScore  = 3
+)
+
+// detector notices when the mean gap or the mean work has shifted. These do not
+// depend on θ, so nothing that the optimizer does can set it off.
+type detector struct {
+	Routes []route `json:"routes,omitempty"` // one for each parallel station
+	// Since is about how many jobs ago the load shifted, or 0 if it has not.
+	Since float64 `json:"since,omitempty"`
+
+	stages int
+}
+
+type route struct {
+	Jobs   int      `json:"jobs"`   // in the open group
+	Series []series `json:"series"` // the gap, then each stage's work
+}
+
+// series follows one quantity with a bank of exponentially weighted control
+// charts, so that a large shift is seen soon and a small one at all.
+type series struct {
+	Sum  float64 `json:"sum"`  // of the open group
+	Unit float64 `json:"unit"` // the first group's sum
+
+	Readings float64         `json:"readings"`
+	Mean     float64         `json:"mean"`
+	Variance float64         `json:"variance"`
+	Charts   [charts]float64 `json:"charts"`
+}
+
+func newDetector(m *queue.Model) detector {
+	d := detector{stages: m.Stages(), Routes: make([]route, len(m.Stations)/m.Stages())}
+	for r := range d.Routes {
+		d.Routes[r].Series = make([]series, 1+d.stages)
+	}
+	return d
+}
+
+func (d *detector) fits(like *detector) bool {
+	return len(d.Routes) == len(like.Routes) && !slices.ContainsFunc(d.Routes, func(r route) bool {
+		return len(r.Series) != 1+like.stages || r.Jobs < 0 || r.Jobs >= groupSize
+	})
+}
+
+// restart makes what comes next the normal load.
+func (d *detector) restart() {
+	for r := range d.Routes {
+		d.Routes[r].Jobs = 0
+		clear(d.Routes[r].Series)
+	}
+	d.Since = 0
+}
+
+// observe takes the first n jobs.
+func (d *detector) observe(jobs *queue.Jobs, n int) {
+	for i := 0; i < n; {
+		r, count := &d.Routes[0], 1
+		if len(d.Routes) > 1 {
+			r = &d.Routes[jobs.RouteOf(i).Station]
+		} else {
+			count = min(groupSize-r.Jobs, n-i)
+		}
+		r.Series[0].add(jobs.Gap[i:i+count], 1)
+		for stage := range d.stages {
+			r.Series[1+stage].add(jobs.Work[i*d.stages+stage:(i+count)*d.stages], d.stages)
+		}
+		i += count
+		if r.Jobs += count; r.Jobs == groupSize {
+			r.Jobs = 0
+			for s := range r.Series {
+				if span := r.Series[s].read(); span > 0 && d.Since == 0 {
+					d.Since = span * groupSize / 2
+				}
+			}
+		}
+	}
+}
+
+func (s *series) add(xs []float64, stride int) {
+	sum := s.Sum
+	for i := 0; i < len(xs); i += stride {
+		sum += xs[i]
+	}
+	s.Sum = sum
+}
+
+// read closes a group. It returns the shortest span that sees a shift, or 0.
+//
+// A reading is x/(x + unit), and its departure from the mean is clipped, so that
+// one giant job is no alarm. The mean is of the clipped readings, so that on a
+// steady load the departures still average zero.
+func (s *series) read() float64 {
+	sum := s.Sum
+	s.Sum = 0
+	if s.Unit == 0 {
+		s.Unit = sum
+	}
+	reading := sum / (sum + s.Unit)
+	if !numeric.Finite(reading) {
+		s.Unit = 0
+		return 0
+	}
+	s.Readings++
+	weight, departure := 1/s.Readings, reading-s.Mean
+	sd := math.Sqrt(s.Variance + 1e-6) // a constant series may still round
+	if s.Readings > 1 {
+		s.Variance += (departure*departure*(1-weight) - s.Variance) / (s.Readings - 1)
+	}
+	if s.Readings <= leastKnown {
+		s.Mean += weight * departure
+		return 0
+	}
+	score := numeric.Clamp(departure/sd, -clipScore, clipScore)
+	s.Mean += weight * score * sd
+	alarm := 0.0
+	for i := charts - 1; i >= 0; i-- {
+		c := &chartTable[i]
+		if s.Charts[i] += c.weight * (score - s.Charts[i]); math.Abs(s.Charts[i]) > c.limit {
+			alarm = 1 / c.weight
+		}
+	}
+	return alarm
+}
+
+var chartTable = func() (table [charts]struct{ weight, limit float64 }) {
+	for i := range table {
+		span := math.Pow(4, float64(i+1))
+		table[i].weight, table[i].limit = 1/span, alarmScore/math.Sqrt(2*span-1)
+	}
+	return table
+}()

@@ -1,0 +1,63 @@
+package tuner
+
+import (
+	"fmt"
+
+	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/input"
+)
+
+const (
+	healthWindow = 100_000 // the jobs that a verdict rests on
+	leastJudged  = 5_000   // or these, in a run that ends before its first
+	longestCycle = 1_000   // the mean length beyond which cycles are of no use
+)
+
+// health judges, window by window, whether the method suits the queue.
+type health struct {
+	Jobs   int64 `json:"jobs"`
+	Cycles int64 `json:"cycles"`
+	Stuck  int64 `json:"stuck"` // the jobs of batches that were stuck
+
+	Judged  bool   `json:"judged"`
+	Problem string `json:"problem,omitempty"`
+}
+
+// add counts a batch, and reports whether the window is full.
+func (h *health) add(est *gradient.Estimate) bool {
+	h.Jobs, h.Cycles = h.Jobs+est.Jobs, h.Cycles+est.Cycles
+	if est.Stuck {
+		h.Stuck += est.Jobs
+	}
+	return h.Jobs >= healthWindow
+}
+
+// judge closes the window. It returns an error if the method cannot work.
+func (h *health) judge(t *Tuner, least int64) error {
+	window, method := *h, t.options.Method
+	if h.Jobs < least || h.Judged && h.Jobs < healthWindow {
+		return nil
+	}
+	*h = health{Judged: true}
+	if method.Regenerative() && window.Cycles*longestCycle < window.Jobs {
+		other := gradient.IPA
+		if t.options.Measure.Share() {
+			other = gradient.FDC
+		}
+		return input.Errorf(t.config.Place("gradient.method"),
+			"%s needs a system that empties often, and this one almost never empties (%d times in %d jobs): use %s",
+			method, window.Cycles, window.Jobs, other)
+	}
+	if 2*window.Stuck > window.Jobs {
+		h.Problem = fmt.Sprintf("the queue hardly ever drains, which leaves %s blind, so θ follows the gradient of the delay: "+
+			"widen the bounds, or add capacity", method)
+	}
+	return nil
+}
+
+func (h *health) warnings() []string {
+	if h.Problem == "" {
+		return nil
+	}
+	return []string{h.Problem}
+}

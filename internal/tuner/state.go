@@ -1,0 +1,68 @@
+package tuner
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/optimizer"
+)
+
+// state is what the loop remembers besides its estimator and its optimizer.
+type state struct {
+	Open bool  `json:"open"` // whether a batch has begun
+	Fed  int64 `json:"fed"`  // the jobs in it
+
+	Seen  int64   `json:"seen"`  // the jobs of all ended batches
+	Used  int64   `json:"used"`  // those up to the last step
+	Total float64 `json:"total"` // the sum of the objective over Seen
+
+	Rate   rateMeter `json:"rate"`
+	Shifts detector  `json:"shifts"`
+	Health health    `json:"health"`
+}
+
+type stored struct {
+	state
+	Estimator json.RawMessage `json:"estimator"`
+	Optimizer json.RawMessage `json:"optimizer"`
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (t *Tuner) MarshalJSON() (data []byte, err error) {
+	s := stored{state: t.state}
+	if s.Estimator, err = t.estimator.MarshalJSON(); err != nil {
+		return nil, err
+	}
+	if s.Optimizer, err = t.optimizer.MarshalJSON(); err != nil {
+		return nil, err
+	}
+	return json.Marshal(s)
+}
+
+// UnmarshalJSON implements [json.Unmarshaler], for a configuration of the same
+// shape. After an error the tuner is as it was.
+func (t *Tuner) UnmarshalJSON(data []byte) error {
+	var s stored
+	if err := json.Unmarshal(data, &s); err != nil {
+		return err
+	}
+	s.Shifts.stages = t.Shifts.stages
+	if s.Fed < 0 || s.Used < 0 || s.Seen < s.Used || !s.Shifts.fits(&t.Shifts) {
+		return errors.New("the stored state does not fit this configuration")
+	}
+	est, err := gradient.New(t.config.Model, t.options)
+	if err != nil {
+		return err
+	}
+	opt, err := optimizer.New(t.optimizer.Theta(), t.config.Optimizer)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(est.UnmarshalJSON(s.Estimator), opt.UnmarshalJSON(s.Optimizer)); err != nil {
+		return fmt.Errorf("reading the stored state: %w", err)
+	}
+	t.state, t.estimator, t.optimizer = s.state, est, opt
+	return nil
+}

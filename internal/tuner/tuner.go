@@ -1,0 +1,215 @@
+// Package tuner is the loop that every source shares: jobs go to an estimator,
+// its gradients to an optimizer, and the optimizer's θ back to the estimator.
+//
+// It has no clock and does no I/O. What it finds depends on the sequence of jobs
+// alone, bit for bit, however that is cut into blocks or interrupted by storing
+// and restoring its state.
+package tuner
+
+import (
+	"context"
+	"errors"
+	"io"
+	"math"
+
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/optimizer"
+	"github.com/thetad/thetad/queue"
+)
+
+// Tuner is one run of the loop.
+type Tuner struct {
+	config    *config.Config
+	options   gradient.Options
+	batch     func(n float64) float64 // nil leaves it to the estimator
+	auto      bool                    // whether the gain is automatic
+	observe   func()
+	estimator *gradient.Estimator
+	optimizer *optimizer.Optimizer
+	state
+}
+
+// New returns the given run of a configuration, before its first job.
+func New(c *config.Config, run uint64) (*Tuner, error) {
+	t := &Tuner{config: c, batch: c.Batch, auto: c.Optimizer.Step == nil}
+	if !t.auto && t.batch == nil {
+		// A given gain knows nothing of the batch. This is the best in L'Ecuyer,
+		// Giroux and Glynn: it starts large enough, and outgrows every bias.
+		t.batch = func(n float64) float64 { return 100 + n }
+	}
+	t.options = c.Gradient.Resolve(c.Model)
+	t.options.Min, t.options.Max = c.Optimizer.Region.Min, c.Optimizer.Region.Max
+	t.options.Curvature, t.options.Handover = t.auto, !t.auto && c.Batch != nil
+	t.options.Seed = queue.NewStream(c.Seed, run, "directions").Uint64()
+	if t.auto {
+		t.Shifts = newDetector(c.Model)
+	}
+	var err error
+	if t.estimator, err = gradient.New(c.Model, t.options); err != nil {
+		return nil, err
+	}
+	if t.optimizer, err = optimizer.New(c.Start(run), c.Optimizer); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// Observe has f called after each iteration.
+func (t *Tuner) Observe(f func()) { t.observe = f }
+
+// Run feeds the tuner until the source ends, and then finishes it.
+func (t *Tuner) Run(ctx context.Context, source queue.Source) error {
+	for {
+		jobs, err := source.Next(math.MaxInt)
+		if errors.Is(err, io.EOF) {
+			return t.Finish()
+		}
+		if err == nil {
+			err = t.Feed(jobs)
+		}
+		if err == nil {
+			err = ctx.Err()
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// Feed takes all the jobs. It fails where going on makes no sense, but never on a
+// live source: that gets a warning in its [Status].
+func (t *Tuner) Feed(jobs queue.Jobs) error {
+	for at := 0; at < jobs.Len(); {
+		if !t.Open {
+			if err := t.begin(); err != nil {
+				return err
+			}
+		}
+		// A shift in the load is noticed at fixed places in a long batch.
+		const lookEvery = 256
+		end := min(jobs.Len(), at+lookEvery-int(t.Fed%lookEvery))
+		part := jobs.Slice(at, end)
+		taken := t.estimator.Feed(part)
+		t.Rate.add(&part, taken)
+		if t.auto {
+			t.Shifts.observe(&part, taken)
+		}
+		at, t.Fed = at+taken, t.Fed+int64(taken)
+		if t.estimator.Done() || t.Shifts.Since > 0 && t.batch == nil && t.Fed%lookEvery == 0 {
+			if err := t.iterate(true); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Finish accounts for the jobs of a batch that the source was too short for. It
+// steps on them only if the size of batches was not given.
+func (t *Tuner) Finish() error {
+	if t.Open {
+		if err := t.iterate(t.batch == nil); err != nil {
+			return err
+		}
+	}
+	return t.refuse(t.Health.judge(t, leastJudged))
+}
+
+func (t *Tuner) begin() error {
+	b := gradient.Batch{N: t.optimizer.N() + 1, Memory: t.optimizer.Memory(), Patience: longestPatience}
+	if t.auto {
+		b.Patience = min(max(int64(b.Memory)/8, leastPatience), longestPatience)
+	}
+	if t.batch != nil {
+		size := t.batch(float64(b.N))
+		if !numeric.Finite(size) {
+			err := input.Errorf(t.config.Place("optimizer.batch"), "is %g at n = %d: it must be a finite number", size, b.N)
+			if err := t.refuse(err); err != nil {
+				return err
+			}
+			size = 100
+		}
+		b.Size = int64(numeric.Clamp(size, 1, 1e15) + 0.5)
+	}
+	t.estimator.Begin(t.optimizer.Theta(), b)
+	t.Open, t.Fed = true, 0
+	return nil
+}
+
+// The jobs in a row that may show an overload before the estimator gives up on
+// its method. Giving up on a cycle that would have ended biases θ, so patience
+// grows with the memory.
+const leastPatience, longestPatience = 256, 20_000
+
+// iterate ends the batch, and steps if it may.
+func (t *Tuner) iterate(step bool) error {
+	est := t.estimator.End()
+	t.Open = false
+	objective := t.objective(est.Value, t.optimizer.Cost())
+	if !numeric.Finite(objective) {
+		return t.overflow(est)
+	}
+	t.Seen += est.Jobs
+	t.Total += objective * float64(est.Jobs)
+	t.Rate.close(t.optimizer.Memory(), est.Jobs)
+
+	if step = step && est.Gradient != nil; step {
+		obs := optimizer.Observation{Size: est.Weight, Value: est.Value, Gradient: est.Gradient, Curvature: est.Curvature}
+		if t.optimizer.Step(&obs) != nil {
+			return t.overflow(est)
+		}
+		t.Used = t.Seen
+	}
+	if t.Shifts.Since > 0 {
+		t.forget(t.Shifts.Since)
+	}
+	if step && t.observe != nil {
+		t.observe()
+	}
+	if t.Health.add(est) {
+		return t.refuse(t.Health.judge(t, healthWindow))
+	}
+	return nil
+}
+
+// objective returns what is minimized: under a target, the cost alone.
+func (t *Tuner) objective(measure, cost float64) float64 {
+	if t.config.Optimizer.HasTarget {
+		return cost
+	}
+	return measure + cost
+}
+
+// overflow drops a batch that came to no number, and the queues that it spoiled.
+func (t *Tuner) overflow(est *gradient.Estimate) (err error) {
+	problem := input.Errorf(t.config.File, "at θ = %v, iteration %d has measure %g and gradient %v, and takes no finite step: "+
+		"check step, delta and the formulas there, or narrow the bounds", t.optimizer.Theta(), t.optimizer.N()+1, est.Value, est.Gradient)
+	if t.estimator, err = gradient.New(t.config.Model, t.options); err != nil {
+		return err
+	}
+	t.Rate.Time = 0
+	return t.refuse(problem)
+}
+
+// refuse returns the problem, unless the run is live and must go on.
+func (t *Tuner) refuse(problem error) error {
+	if problem != nil && t.config.Source == config.SourceLive {
+		t.Health.Problem = problem.Error()
+		return nil
+	}
+	return problem
+}
+
+// Forget makes θ free to move again, after the problem has been changed.
+func (t *Tuner) Forget() { t.optimizer.Forget(0) }
+
+// forget keeps only the last so many jobs, since the load has shifted.
+func (t *Tuner) forget(jobs float64) {
+	t.optimizer.Forget(jobs)
+	t.estimator.Forget(jobs)
+	t.Rate.Memory = min(t.Rate.Memory, jobs)
+	t.Shifts.restart()
+}
