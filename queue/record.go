@@ -14,7 +14,7 @@ func (t Time) Add(seconds float64) Time {
 	whole := math.Floor(seconds)
 	t.Sec += int64(whole)
 	t.Frac += seconds - whole
-	if t.Frac >= 1 {
+	for t.Frac >= 1 { // twice if a tiny step back has been rounded up to 1
 		t.Sec++
 		t.Frac--
 	}
@@ -26,6 +26,8 @@ func (t Time) Sub(u Time) float64 { return float64(t.Sec-u.Sec) + (t.Frac - u.Fr
 
 // Before reports whether t is earlier than u.
 func (t Time) Before(u Time) bool { return t.Sec < u.Sec || t.Sec == u.Sec && t.Frac < u.Frac }
+
+func (t Time) valid() bool { return t.Frac >= 0 && t.Frac < 1 }
 
 // AnyStation is the [Record.Station] of a job that does not say where it went.
 const AnyStation = -1

@@ -19,6 +19,7 @@ type Undo struct {
 	model   *Model
 	setting *Setting
 	theta   []float64 // where setting stands
+	stretch float64   // 1 / admit there
 	index   map[lineName]int
 	state   undoState
 }
@@ -50,31 +51,16 @@ func NewUndo(m *Model) *Undo {
 // Append adds the job of r to jobs. A record that arrived before its
 // predecessor gets a gap of zero. On an error, nothing changes.
 func (u *Undo) Append(jobs *Jobs, r *Record) error {
+	if err := u.checkShape(r); err != nil {
+		return err
+	}
 	if err := u.moveTo(r); err != nil {
 		return err
 	}
 	if u.state.Seen == 0 {
 		u.state.Last = r.Arrival
 	}
-	name, unrouted := lineName{Instance: r.Instance}, false
-	if u.model.Layout == Parallel {
-		name.Station, unrouted = r.Station, r.Station == AnyStation
-		if unrouted {
-			name.Station = int(u.state.Seen % int64(len(u.model.Stations)))
-		}
-	}
-	u.state.Seen++
-
-	terms := &u.setting.Stations[name.Station]
-	route := Route{Line: u.lineOf(name), Station: name.Station, Share: terms.Share}
-	line := &u.state.Lines[route.Line]
-	line.Used = u.state.Seen
-	gap := advance(&line.Last, r.Arrival) / terms.Stretch
-	route.Since = advance(&u.state.Last, r.Arrival) / (terms.Stretch * terms.Share)
-	if unrouted {
-		// Dealt out in turn, as a simulation deals them.
-		gap, route.Share = route.Since, 1/float64(len(u.model.Stations))
-	}
+	gap, route := u.arrive(r)
 	if jobs.Route == nil && (len(u.state.Lines) > 1 || u.model.Layout == Parallel) {
 		routes := make([]Route, jobs.Len(), cap(jobs.Gap)+1)
 		for i := range routes {
@@ -87,13 +73,37 @@ func (u *Undo) Append(jobs *Jobs, r *Record) error {
 	}
 	jobs.Gap = append(jobs.Gap, gap)
 
-	reached := r.Arrival
+	reached, line := r.Arrival, &u.state.Lines[route.Line]
 	for stage := range r.Visits {
 		v := &r.Visits[stage]
-		jobs.Work = append(jobs.Work, u.work(v, reached, name.Station+stage, &line.Ends[stage]))
+		jobs.Work = append(jobs.Work, u.work(v, reached, route.Station+stage, &line.Ends[stage]))
 		reached = v.End
 	}
 	return nil
+}
+
+// arrive puts r in its line, and returns its gap there and its route.
+func (u *Undo) arrive(r *Record) (gap float64, route Route) {
+	name, unrouted := lineName{Instance: r.Instance}, false
+	if u.model.Layout == Parallel {
+		name.Station, unrouted = r.Station, r.Station == AnyStation
+		if unrouted {
+			name.Station = int(u.state.Seen % int64(len(u.model.Stations)))
+		}
+	}
+	u.state.Seen++
+
+	terms := &u.setting.Stations[name.Station]
+	route = Route{Line: u.lineOf(name), Station: name.Station, Share: terms.Share}
+	line := &u.state.Lines[route.Line]
+	line.Used = u.state.Seen
+	gap = advance(&line.Last, r.Arrival) / terms.Stretch
+	route.Since = advance(&u.state.Last, r.Arrival) / u.stretch
+	if unrouted {
+		// Dealt out in turn, as a simulation deals them.
+		gap, route.Share = route.Since, 1/float64(len(u.model.Stations))
+	}
+	return gap, route
 }
 
 // Rebase moves the remembered times so that the latest arrival lies at t. Call
@@ -121,8 +131,8 @@ func advance(last *Time, t Time) float64 {
 	return gap
 }
 
-// moveTo checks that r fits the model, and evaluates the model at r's θ.
-func (u *Undo) moveTo(r *Record) error {
+// checkShape reports whether r says all that the model needs.
+func (u *Undo) checkShape(r *Record) error {
 	m := u.model
 	switch {
 	case len(r.Visits) != m.Stages():
@@ -133,21 +143,54 @@ func (u *Undo) moveTo(r *Record) error {
 		return fmt.Errorf("the job is from station %d, and the queue has %d", r.Station, len(m.Stations))
 	case m.Layout == Parallel && r.Station == AnyStation && !r.Visits[0].HasWork:
 		return errors.New("the job has times but no station: say which station served it")
-	case slices.Equal(u.theta, r.Theta):
-		return nil
 	}
+	inferable := true // whether first come, first served tells when a service started
+	for stage := range r.Visits {
+		v := &r.Visits[stage]
+		if v.HasWork && (v.Work < 0 || !finite(v.Work)) {
+			return fmt.Errorf("the job's work is %g: it must be finite and not negative", v.Work)
+		}
+		if !v.HasWork && !v.HasStart && !inferable {
+			return fmt.Errorf("the job's stage %d has no start, which does not follow after a pool or a stage without times: give it", stage+1)
+		}
+		inferable = inferable && !v.HasWork && m.Stations[stage].Servers <= 1
+	}
+	return nil
+}
+
+// moveTo evaluates the model at r's θ, and reports whether that can be undone.
+// Only the stations that r visits count.
+func (u *Undo) moveTo(r *Record) error {
+	m := u.model
 	if u.setting == nil {
 		u.setting = m.At(r.Theta)
 	}
-	u.theta = u.theta[:0]
-	u.setting.Move(r.Theta)
-	for _, t := range u.setting.Stations {
-		if !(t.Scale > 0 && t.Stretch > 0) || !finite(t.Scale+t.Stretch+t.Overhead) {
-			return fmt.Errorf("at the job's theta %v, scale is %g and admit is %g: both must be positive and finite",
-				r.Theta, t.Scale, 1/t.Stretch)
+	if !slices.Equal(u.theta, r.Theta) {
+		u.theta = append(u.theta[:0], r.Theta...)
+		u.setting.Move(r.Theta)
+		if u.stretch = 1; m.Admit != nil {
+			u.stretch = 1 / m.Admit(r.Theta, nil)
 		}
 	}
-	u.theta = append(u.theta, r.Theta...)
+	if !positive(u.stretch) {
+		return fmt.Errorf("at the job's theta %v, admit is %g: it must be positive and finite", r.Theta, 1/u.stretch)
+	}
+	first := 0
+	if m.Layout == Parallel {
+		if first = r.Station; first == AnyStation {
+			return nil
+		}
+	}
+	for stage := range r.Visits {
+		t := &u.setting.Stations[first+stage]
+		if !positive(t.Stretch) {
+			return fmt.Errorf("at the job's theta %v, its station's share is %g: it must be positive and finite", r.Theta, t.Share)
+		}
+		if !r.Visits[stage].HasWork && (!positive(t.Scale) || !finite(t.Overhead)) {
+			return fmt.Errorf("at the job's theta %v, scale is %g and overhead is %g: scale must be positive, and both finite",
+				r.Theta, t.Scale, t.Overhead)
+		}
+	}
 	return nil
 }
 
@@ -162,7 +205,7 @@ func (u *Undo) lineOf(name lineName) int {
 		return i
 	case len(lines) < MaxLines:
 		i = len(lines)
-		u.state.Lines = append(lines, observedLine{Last: u.state.Last})
+		u.state.Lines = append(u.state.Lines, observedLine{Last: u.state.Last})
 	default:
 		for j := range lines {
 			if lines[j].Used < lines[i].Used {
@@ -211,13 +254,18 @@ func (u *Undo) UnmarshalJSON(data []byte) error {
 	if err := json.Unmarshal(data, &state); err != nil {
 		return err
 	}
-	if state.Seen < 0 || len(state.Lines) > MaxLines {
+	if state.Seen < 0 || len(state.Lines) > MaxLines || !state.Last.valid() {
 		return errShape
 	}
 	index := make(map[lineName]int, len(state.Lines))
 	for i, line := range state.Lines {
-		if len(line.Ends) != u.model.Stages() {
+		if len(line.Ends) != u.model.Stages() || !line.Last.valid() {
 			return errShape
+		}
+		for _, ends := range line.Ends {
+			if len(ends) > MaxServers || slices.ContainsFunc(ends, func(t Time) bool { return !t.valid() }) {
+				return errShape
+			}
 		}
 		index[line.lineName] = i
 	}
@@ -228,3 +276,5 @@ func (u *Undo) UnmarshalJSON(data []byte) error {
 var errShape = errors.New("queue: the stored state does not fit this model")
 
 func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+
+func positive(x float64) bool { return x > 0 && x <= math.MaxFloat64 }
