@@ -45,7 +45,7 @@ type Format struct {
 	Zone *time.Location
 
 	// Reorder [reorder] is the most rows that are held back to be sorted by
-	// arrival; 0 is [DefaultReorder].
+	// arrival; 0 is [DefaultReorder], or fewer where a row has many stages.
 	Reorder int
 	// MaxUnreadable [max_unreadable] is the share of rows that may be skipped;
 	// nil is [DefaultMaxUnreadable].
@@ -76,21 +76,24 @@ const (
 	Milliseconds Unit = "ms"
 	Microseconds Unit = "us"
 	Nanoseconds  Unit = "ns"
+	Days         Unit = "d" // as spreadsheets count
 )
 
-// digits returns d such that u is 10⁻ᵈ seconds, or -1 if u is no unit.
-func (u Unit) digits() int {
+// scale returns the length of the unit, or the zero scale if u is none.
+func (u Unit) scale() scale {
 	switch u {
 	case "", Seconds:
-		return 0
+		return scale{1, 0}
 	case Milliseconds:
-		return 3
+		return scale{1, -3}
 	case Microseconds:
-		return 6
+		return scale{1, -6}
 	case Nanoseconds:
-		return 9
+		return scale{1, -9}
+	case Days:
+		return scale{day, 0}
 	}
-	return -1
+	return scale{}
 }
 
 // DateOrder says which of day and month comes first in a date that ends in its year.
@@ -126,12 +129,12 @@ func (f *Format) Check(m *queue.Model) error {
 }
 
 func (f *Format) checkOptions() error {
-	const units = `%q is not a unit: use "s", "ms", "us" or "ns"`
+	const units = `%q is not a unit: use "s", "ms", "us", "ns" or "d"`
 	d := f.Delimiter
 	switch {
-	case f.TimeUnit.digits() < 0:
+	case f.TimeUnit.scale() == scale{}:
 		return keyErrorf("time_unit", units, f.TimeUnit)
-	case f.DurationUnit.digits() < 0:
+	case f.DurationUnit.scale() == scale{}:
 		return keyErrorf("duration_unit", units, f.DurationUnit)
 	case f.DateOrder != "" && f.DateOrder != DayFirst && f.DateOrder != MonthFirst:
 		return keyErrorf("date_order", `%q is not an order: use "dmy" or "mdy"`, f.DateOrder)

@@ -1,0 +1,246 @@
+package trace
+
+import (
+	"errors"
+	"time"
+)
+
+// calendar turns the times of a log into instants. What one time leaves open is
+// taken from the one before.
+//
+// While a log stays on one day, it does not matter whether day or month comes
+// first. So such a date is read provisionally, and if the order turns out to be
+// the other, all later times are shifted to keep the gaps true.
+type calendar struct {
+	unit  Unit
+	zone  *time.Location
+	order DateOrder
+
+	last      instant // the first time in the latest row, unshifted
+	started   bool
+	maybeDays bool  // the first time could be a day in a spreadsheet
+	offset    int64 // of the latest time that had a zone
+
+	date        date // the latest, as written
+	midnight    int64
+	steady      bool  // the zone keeps one offset around that date,
+	dateOffset  int64 // this one
+	provisional bool
+	shift       int64
+
+	number number
+}
+
+const (
+	errNoTime flaw = "is not a time"
+	errFar    flaw = "is more than 20 years from the time before it"
+	errOrder  flaw = "is no date in the order of day and month that the log has (see " + keyPrefix + "date_order)"
+)
+
+// The questions that a time can raise.
+var (
+	errWhichOrder = errors.New("the order of day and month is unknown")
+	errWhichUnit  = errors.New("the unit of time is unknown")
+	errWhichYear  = errors.New("the place of the year is unknown")
+	errWhichDay   = errors.New("the day is unknown")
+)
+
+// read returns the time in a column. The leading time of a row is the one that
+// its others, and the next row, are taken to be near.
+func (c *calendar) read(col *column, leading bool) (instant, error) {
+	t, err := c.parse(col)
+	if err != nil {
+		return t, err
+	}
+	if c.isFar(t) {
+		return t, errFar
+	}
+	if leading {
+		c.last, c.started = t, true
+	}
+	t.sec += c.shift
+	return t, nil
+}
+
+// isFar catches the 0 and the year 1 that stand for a missing time.
+func (c *calendar) isFar(t instant) bool { return c.started && abs(t.sec-c.last.sec) > 20*year }
+
+func (c *calendar) parse(col *column) (instant, error) {
+	text := col.cell
+	isISO := len(text) >= len("2026-12-18") && text[4] == '-' && text[7] == '-'
+	if !isISO && (c.unit != "" || !isCompact(text)) {
+		if err := c.number.parseIn(col, text); err == nil {
+			return c.numeric()
+		} else if !errors.Is(err, errNoNumber) {
+			return instant{}, err
+		}
+	}
+	s, ok := parseStamp(text)
+	switch {
+	case !ok:
+		return instant{}, errNoTime
+	case !s.hasDate:
+		return c.timeOfDay(&s)
+	}
+	if s.date != c.date || s.date == (date{}) {
+		if err := c.moveTo(s.date); err != nil {
+			return instant{}, err
+		}
+	}
+	t := instant{c.midnight + s.clock.sec, s.clock.atto}
+	switch {
+	case s.hasOffset:
+		c.offset = s.offset
+	case c.steady:
+		c.offset = c.dateOffset
+	default:
+		c.offset = c.offsetNearChange(t.sec)
+	}
+	t.sec -= c.offset
+	return t, nil
+}
+
+// isCompact reports whether text is a time such as 20261218150405.
+func isCompact(text []byte) bool {
+	if digits, _ := cutDigits(text); len(digits) != 14 || text[0] != '2' || text[1] != '0' {
+		return false
+	}
+	s, ok := parseStamp(text)
+	_, exists := s.date.midnight()
+	return ok && exists
+}
+
+func (c *calendar) numeric() (instant, error) {
+	if c.unit == "" && (!c.started || c.maybeDays) && c.number.epochUnit() != Seconds {
+		return instant{}, errWhichUnit
+	}
+	t, ok := c.number.instant(c.unit.scale())
+	if !c.started {
+		c.maybeDays = t.sec >= firstSerialDay && t.sec < lastSerialDay
+	}
+	switch {
+	case !ok:
+		return t, errNoTime
+	case c.provisional && !c.isFar(t):
+		return t, errWhichOrder
+	}
+	return t, nil
+}
+
+// The years 2009 to 2036, as a spreadsheet numbers their days.
+const firstSerialDay, lastSerialDay = 40_000, 50_000
+
+// epochUnit returns the unit in which n looks like a date of our time, counted
+// from 1970 or, in days and finely, from 1900. Any other number is in seconds.
+func (n *number) epochUnit() Unit {
+	switch x, _ := n.float(); {
+	case x >= 1e17:
+		return Nanoseconds
+	case x >= 1e14:
+		return Microseconds
+	case x >= 1e11:
+		return Milliseconds
+	case x >= firstSerialDay && x < lastSerialDay && len(n.digits)-n.point >= 5:
+		return Days
+	}
+	return Seconds
+}
+
+// timeOfDay places a time without a date on the day of the time before it, or
+// across a midnight that is near.
+func (c *calendar) timeOfDay(s *stamp) (instant, error) {
+	if s.hasOffset {
+		c.offset = s.offset
+	}
+	t := instant{s.clock.sec - c.offset, s.clock.atto}
+	if !c.started || s.clock.sec >= day { // the latter counts hours from a start
+		return t, nil
+	}
+	last := c.last.sec + c.offset
+	t.sec += last - (last%day+day)%day
+	switch step := t.sec - c.last.sec; {
+	case step <= -18*hour:
+		t.sec += day
+	case step <= -6*hour:
+		return t, errWhichDay
+	case step >= 23*hour:
+		t.sec -= day
+	}
+	return t, nil
+}
+
+// moveTo makes d the latest date.
+func (c *calendar) moveTo(d date) error {
+	if old := c.date; d.open && d.shortYear && old.shortYear && d.year != old.year && d.month == old.month {
+		return errWhichYear
+	}
+	if shown := d.orderShown(); shown != "" && c.order == "" {
+		c.settle(shown)
+	}
+	midnight, ok := d.in(c.order).midnight()
+	switch {
+	case !ok && d.orderShown() != "":
+		return errOrder
+	case !ok:
+		return errNoTime
+	case c.isFar(instant{sec: midnight}):
+		return errFar
+	case c.provisional:
+		return errWhichOrder
+	}
+	offset, steady := c.offsetAround(midnight)
+	if d.open && c.order == "" && d.day != d.month {
+		other, _ := d.in(MonthFirst).midnight()
+		if _, alsoSteady := c.offsetAround(other); c.started || !steady || !alsoSteady {
+			return errWhichOrder
+		}
+		c.provisional = true
+	}
+	c.date, c.midnight, c.dateOffset, c.steady = d, midnight, offset, steady
+	return nil
+}
+
+// settle fixes the order of day and month.
+func (c *calendar) settle(order DateOrder) {
+	c.order = order
+	if !c.provisional {
+		return
+	}
+	midnight, _ := c.date.in(order).midnight()
+	offset, _ := c.offsetAround(midnight)
+	c.shift = c.midnight - midnight
+	if c.offset == c.dateOffset { // the times are in the zone's own time
+		c.shift -= c.dateOffset - offset
+	}
+	c.last.sec -= c.shift
+	c.midnight, c.dateOffset, c.provisional = midnight, offset, false
+}
+
+func (c *calendar) offsetAt(sec int64) int64 {
+	if c.zone == nil {
+		return 0
+	}
+	_, offset := time.Unix(sec, 0).In(c.zone).Zone()
+	return int64(offset)
+}
+
+// offsetAround returns the zone's offset on a date, unless it changes about then.
+func (c *calendar) offsetAround(midnight int64) (offset int64, steady bool) {
+	offset = c.offsetAt(midnight - 15*hour)
+	return offset, offset == c.offsetAt(midnight+day+13*hour)
+}
+
+// offsetNearChange returns the offset of a local time near a change of the
+// clocks. Of an hour that comes twice, it takes the one nearer the time before.
+func (c *calendar) offsetNearChange(local int64) int64 {
+	before, after := c.offsetAt(local-day), c.offsetAt(local+day)
+	switch {
+	case c.offsetAt(local-after) != after:
+		return before
+	case c.offsetAt(local-before) != before:
+		return after
+	case c.started && abs(local-after-c.last.sec) < abs(local-before-c.last.sec):
+		return after
+	}
+	return before
+}

@@ -1,0 +1,122 @@
+package trace
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/thetad/thetad/internal/input"
+)
+
+// column is a column, or a JSON key, that the format asks for.
+type column struct {
+	key  string // in the configuration
+	name string
+	kind kind
+	cell []byte // its text in the current row
+
+	mark  byte // its decimal mark; 0 until known
+	plain bool // it has held a duration or an amount as a plain number
+	spelt bool // it has held an amount as a duration, such as 12ms
+}
+
+type kind int
+
+const (
+	kindName kind = iota
+	kindNumber
+	kindTime
+)
+
+// A scanner finds the cells of rows. It is a table or JSON Lines.
+type scanner interface {
+	// scan reads a row and sets each column's cell. Its error is errNoRow, a
+	// flaw, or the end of the text.
+	scan() error
+	// isHeader reports whether the row just read names the columns again.
+	isHeader() bool
+}
+
+// errNoRow stands for a line that claims to be no job: a blank or a comment.
+var errNoRow = errors.New("no row")
+
+// A flaw is why a row cannot be read. The row is skipped and counted.
+type flaw string
+
+func (f flaw) Error() string { return string(f) }
+
+// isRemark reports whether a line begins as a comment or a code fence does.
+func isRemark(line []byte) bool {
+	return len(line) > 0 && line[0] == '#' || bytes.HasPrefix(line, []byte("//")) || bytes.HasPrefix(line, []byte("```"))
+}
+
+// trim removes the blanks around text.
+func trim(text []byte) []byte {
+	if n := len(text); n == 0 || isGraphic(text[0]) && isGraphic(text[n-1]) {
+		return text
+	}
+	return bytes.TrimFunc(text, isBlank)
+}
+
+func isGraphic(b byte) bool { return b > ' ' && b < utf8.RuneSelf }
+
+// isBlank includes the byte-order mark, which files that were joined have inside.
+func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' }
+
+// fold returns what is left of a column's name without case and spacing.
+func fold(name string) string {
+	return strings.Map(func(r rune) rune {
+		if isBlank(r) || r == '_' || r == '-' {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, name)
+}
+
+// matches returns the indexes of the names that are name, or else that differ
+// from it only in case and spacing.
+func matches(names []string, name string) []int {
+	var exact, folded []int
+	want := fold(name)
+	for i, n := range names {
+		if n == name {
+			exact = append(exact, i)
+		} else if n != "" && fold(n) == want {
+			folded = append(folded, i)
+		}
+	}
+	if exact != nil {
+		return exact
+	}
+	return folded
+}
+
+func missingColumn(place string, c *column, names []string) error {
+	const most = 40
+	var list []string
+	for _, name := range names[:min(len(names), most)] {
+		list = append(list, quote(name))
+	}
+	if len(names) > most {
+		list = append(list, "…")
+	}
+	hint := ""
+	if near := input.Nearest(c.name, names); near != "" {
+		hint = fmt.Sprintf(" (did you mean %s?)", quote(near))
+	}
+	return input.Errorf(place, "there is no column %q%s: set %s%s to one of %s",
+		c.name, hint, keyPrefix, c.key, strings.Join(list, ", "))
+}
+
+// quote makes a log's text fit for a one-line message.
+func quote(text string) string {
+	const most = 60
+	if len(text) > most {
+		text = strings.ToValidUTF8(text[:most], "") + "…"
+	}
+	return strconv.Quote(text)
+}

@@ -1,0 +1,107 @@
+package trace
+
+import (
+	"fmt"
+
+	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/queue"
+)
+
+// disorder watches the order of the rows that enter and leave the window. A few
+// rows that come too late to be sorted are used where they come, since dropping
+// them would drop the slow jobs. A log that is not nearly in order is refused.
+type disorder struct {
+	lines *lines
+	limit int // of the window
+
+	entered      int
+	previous     instant // the arrival that entered last
+	rises, falls int
+	hourBack     sightings
+
+	left   int
+	latest instant     // the latest arrival that has left
+	visit  queue.Visit // and that job's first visit
+	late   sightings
+	streak int // of late rows
+	barely int // rows that needed more than half of the window
+	ties   int
+}
+
+func (d *disorder) enter(arrival instant, line int) {
+	switch {
+	case d.entered == 0:
+	case d.previous.before(arrival):
+		d.rises++
+	case arrival.before(d.previous):
+		d.falls++
+		if abs(d.previous.sec-arrival.sec-hour) < 60 {
+			d.hourBack.add(line)
+		}
+	}
+	d.entered++
+	d.previous = arrival
+}
+
+func (d *disorder) newestFirst() bool { return d.falls > 4*d.rises }
+
+// leave notes a row that leaves the window, when newest has entered last or, at
+// the log's end, is 0.
+func (d *disorder) leave(r *row, line, newest int) {
+	d.left++
+	tied := d.left > 1 && r.arrival == d.latest
+	if d.left > 1 && r.arrival.before(d.latest) || tied && compareVisits(r.Visits[0], d.visit) < 0 {
+		d.late.add(line)
+		d.streak++
+		return
+	}
+	if tied {
+		d.ties++
+	}
+	if newest > 0 {
+		d.streak = 0
+		if newest-line < d.limit/2 {
+			d.barely++
+		}
+	}
+	d.latest, d.visit = r.arrival, r.Visits[0]
+}
+
+// judge returns an error if the log is too far from being in order.
+func (d *disorder) judge(atEnd bool) error {
+	const enough = 100
+	if d.late.count == 0 {
+		return nil
+	}
+	forced := max(d.entered-d.limit, 1) // rows that had to leave before the end
+	if d.streak < enough && (20*(d.late.count+d.barely) <= forced || !atEnd && forced < enough) {
+		return nil
+	}
+	how := "far out of order"
+	if d.newestFirst() {
+		how = "newest first"
+	}
+	return input.Errorf(d.lines.place(d.late.lines[0]),
+		"the rows are %s, beyond the %d that are held back to be sorted: sort the log by arrival, or raise %sreorder to its number of rows",
+		how, d.limit, keyPrefix)
+}
+
+func (d *disorder) warnings(hasZone bool) []string {
+	var warnings []string
+	if d.late.count > 0 {
+		warnings = append(warnings, fmt.Sprintf(
+			"%d of %d rows (%s) came more than %d rows too late to be sorted, and were used where they came: raise %sreorder",
+			d.late.count, d.entered, d.late.places(d.lines), d.limit, keyPrefix))
+	}
+	// In a shuffled log, some steps are an hour by chance.
+	if d.hourBack.count == 1 && !hasZone && d.falls < d.rises/2 {
+		warnings = append(warnings, fmt.Sprintf("the times go back by an hour at %s: if the clocks were changed, set %stime_zone",
+			d.hourBack.places(d.lines), keyPrefix))
+	}
+	if d.left >= 100 && 2*d.ties > d.left {
+		warnings = append(warnings, fmt.Sprintf(
+			"%d of %d jobs in %s arrive at the same time as the one before: if the times are rounded, waits come out too long",
+			d.ties, d.left, d.lines.name))
+	}
+	return warnings
+}

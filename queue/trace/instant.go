@@ -1,0 +1,103 @@
+package trace
+
+import (
+	"cmp"
+	"math/bits"
+
+	"github.com/thetad/thetad/queue"
+)
+
+// instant is a time or a duration, exact to 18 decimals. So every spelling of a
+// time gives the same bits, and end − sojourn ties with an equal arrival.
+type instant struct {
+	sec  int64
+	atto int64 // in [0, attos)
+}
+
+const (
+	attos      = 1_000_000_000_000_000_000 // in a second
+	maxSeconds = 1 << 61                   // so that sums and differences fit
+
+	hour = 3600
+	day  = 24 * hour
+	year = 365 * day
+)
+
+var powersOfTen = func() (p [19]int64) {
+	p[0] = 1
+	for i := 1; i < len(p); i++ {
+		p[i] = 10 * p[i-1]
+	}
+	return p
+}()
+
+func (t instant) plus(u instant) instant {
+	if t.atto+u.atto >= attos {
+		return instant{t.sec + u.sec + 1, t.atto + u.atto - attos}
+	}
+	return instant{t.sec + u.sec, t.atto + u.atto}
+}
+
+func (t instant) minus(u instant) instant {
+	if t.atto < u.atto {
+		return instant{t.sec - u.sec - 1, t.atto - u.atto + attos}
+	}
+	return instant{t.sec - u.sec, t.atto - u.atto}
+}
+
+func (t instant) compare(u instant) int {
+	if t.sec != u.sec {
+		return cmp.Compare(t.sec, u.sec)
+	}
+	return cmp.Compare(t.atto, u.atto)
+}
+
+func (t instant) before(u instant) bool { return t.sec < u.sec || t.sec == u.sec && t.atto < u.atto }
+
+func (t instant) seconds() float64 { return float64(t.sec) + float64(t.atto)/attos }
+
+func (t instant) time() queue.Time {
+	if frac := float64(t.atto) / attos; frac < 1 {
+		return queue.Time{Sec: t.sec, Frac: frac}
+	}
+	return queue.Time{Sec: t.sec + 1}
+}
+
+// scale is a unit of factor × 10^exponent seconds.
+type scale struct {
+	factor   int64
+	exponent int
+}
+
+// instant returns so many units. It fails if that is out of range.
+func (n *number) instant(unit scale) (instant, bool) {
+	var t instant
+	place := n.point + unit.exponent // digits before the decimal point
+	for _, digit := range n.digits {
+		d := int64(digit - '0')
+		switch place--; {
+		case place >= len(powersOfTen) && d > 0, place == len(powersOfTen)-1 && d > 2:
+			return t, false
+		case place >= len(powersOfTen):
+		case place >= 0:
+			t.sec += d * powersOfTen[place]
+		case place >= -18:
+			t.atto += d * powersOfTen[18+place]
+		}
+	}
+	if unit.factor > 1 {
+		if t.sec > maxSeconds/unit.factor {
+			return t, false
+		}
+		hi, lo := bits.Mul64(uint64(t.atto), uint64(unit.factor))
+		carry, atto := bits.Div64(hi, lo, attos)
+		t = instant{t.sec*unit.factor + int64(carry), int64(atto)}
+	}
+	inRange := t.sec <= maxSeconds
+	if n.negative {
+		t = instant{}.minus(t)
+	}
+	return t, inRange
+}
+
+func abs(n int64) int64 { return max(n, -n) }

@@ -1,0 +1,160 @@
+package trace
+
+import (
+	"bytes"
+	"errors"
+	"math"
+	"strconv"
+	"unicode/utf8"
+)
+
+// number is a decimal number, ±0.digits × 10^point.
+type number struct {
+	negative bool
+	digits   []byte
+	point    int
+}
+
+// parse reads text that has mark for its decimal mark, and may have its
+// thousands set off by the other mark, by spaces or by apostrophes.
+func (n *number) parse(text []byte, mark byte) bool {
+	text, n.negative = cutSign(text)
+	whole, text := cutDigits(text)
+	n.digits = append(n.digits[:0], whole...)
+	if len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0' {
+		text = n.parseThousands(text, mark)
+	}
+	n.point = len(n.digits)
+	if len(text) > 0 && text[0] == mark {
+		var fraction []byte
+		fraction, text = cutDigits(text[1:])
+		n.digits = append(n.digits, fraction...)
+	}
+	if len(text) > 0 && text[0]|0x20 == 'e' {
+		signless, negative := cutSign(text[1:])
+		exponent, rest := cutDigits(signless)
+		if len(exponent) < 1 || len(exponent) > 4 {
+			return false
+		}
+		if text = rest; negative {
+			n.point -= int(atoi(exponent))
+		} else {
+			n.point += int(atoi(exponent))
+		}
+	}
+	return len(text) == 0 && len(n.digits) > 0
+}
+
+func (n *number) parseThousands(text []byte, mark byte) []byte {
+	separator, size := utf8.DecodeRune(text)
+	switch separator {
+	case rune(mark):
+		return text
+	case '.', ',', ' ', '\'', '’', '\u00A0', '\u2009', '\u202F':
+	default:
+		return text
+	}
+	for prefix := text[:size]; bytes.HasPrefix(text, prefix); {
+		group, rest := cutDigits(text[size:])
+		if len(group) != 3 {
+			break
+		}
+		n.digits, text = append(n.digits, group...), rest
+	}
+	return text
+}
+
+// float returns the nearest float64. It fails if that is infinite.
+func (n *number) float() (float64, bool) {
+	var x float64
+	if decimals := len(n.digits) - n.point; len(n.digits) <= 15 && decimals >= 0 && decimals < len(powersOfTen) {
+		x = float64(atoi(n.digits)) / float64(powersOfTen[decimals]) // both are exact
+	} else {
+		text := strconv.AppendInt(append(n.digits, 'e'), int64(-decimals), 10)
+		n.digits = text[:len(n.digits)]
+		x, _ = strconv.ParseFloat(string(text), 64) // out of range is infinite
+	}
+	if n.negative && x != 0 {
+		x = -x
+	}
+	return x, !math.IsInf(x, 0)
+}
+
+// readings reports under which decimal marks text is a number.
+func (n *number) readings(text []byte) (withPoint, withComma bool) {
+	return n.parse(text, '.'), n.parse(text, ',')
+}
+
+// markShown returns the decimal mark that text proves, or 0.
+func (n *number) markShown(text []byte) byte {
+	switch withPoint, withComma := n.readings(text); {
+	case withPoint == withComma:
+		return 0
+	case withPoint:
+		return '.'
+	}
+	return ','
+}
+
+func isNumber(text []byte) bool {
+	withPoint, withComma := new(number).readings(text)
+	return withPoint || withComma
+}
+
+const (
+	errEmpty     flaw = "is empty"
+	errNoNumber  flaw = "is not a finite number"
+	errOtherMark flaw = "has another decimal mark than expected (see " + keyPrefix + "decimal)"
+)
+
+// errWhichMark is the question that a number such as 1,234 raises.
+var errWhichMark = errors.New("the decimal mark is unknown")
+
+// parseIn reads text from a column, whose decimal mark the first number that
+// shows one decides.
+func (n *number) parseIn(c *column, text []byte) error {
+	if len(text) == 0 {
+		return errEmpty
+	}
+	markless := c.mark == 0 && bytes.IndexByte(text, '.') < 0 && bytes.IndexByte(text, ',') < 0
+	if c.mark != 0 && n.parse(text, c.mark) || markless && n.parse(text, '.') {
+		return nil
+	}
+	switch withPoint, withComma := n.readings(text); {
+	case !withPoint && !withComma:
+		return errNoNumber
+	case c.mark != 0:
+		return errOtherMark
+	case withPoint && withComma:
+		return errWhichMark
+	}
+	c.mark = n.markShown(text)
+	n.parse(text, c.mark)
+	return nil
+}
+
+func isDigit(b byte) bool { return b-'0' <= 9 }
+
+func cutDigits(text []byte) (digits, rest []byte) {
+	i := 0
+	for i < len(text) && isDigit(text[i]) {
+		i++
+	}
+	return text[:i], text[i:]
+}
+
+func cutSign(text []byte) (rest []byte, negative bool) {
+	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
+		return text[1:], text[0] == '-'
+	}
+	return text, false
+}
+
+// atoi returns the value of at most 18 digits.
+func atoi(digits []byte) int64 {
+	var n int64
+	for _, d := range digits {
+		n = 10*n + int64(d-'0')
+	}
+	return n
+}

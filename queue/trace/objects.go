@@ -1,0 +1,200 @@
+package trace
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/goccy/go-json/jsontext"
+
+	"github.com/thetad/thetad/internal/input"
+)
+
+// objects scans JSON Lines. A column is a key, or a path of keys joined by dots.
+type objects struct {
+	lines   *lines
+	columns []*column
+	exact   []bool // by column: its cell came from a key spelt exactly as asked
+
+	line    bytes.Reader
+	decoder jsontext.Decoder
+	inStep  bool // the decoder has taken just the lines given to it
+	path    []byte
+	uses    map[string]use    // by path, as far as seen
+	cells   []byte            // the text of the current row's cells
+	visit   func(path []byte) // if set, it is told of every value
+}
+
+// use says what is wanted of the value at a path.
+type use struct {
+	columns []int
+	inside  bool // a column lies within it
+}
+
+const errNoObject flaw = "is not one JSON object"
+
+const (
+	maxPaths = 4096 // that are remembered
+	maxDepth = 16
+)
+
+var (
+	beginsJSON = regexp.MustCompile(`^\s*(\[\s*$|(\[\s*)?\{\s*("|$))`).Match
+	lenient    = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
+)
+
+func newObjects(l *lines, columns []*column) (*objects, error) {
+	o := &objects{lines: l, columns: columns, exact: make([]bool, len(columns)), uses: map[string]use{}}
+	var missing *column
+	paths, err := o.survey(func(paths []string) bool {
+		i := slices.IndexFunc(columns, func(c *column) bool { return matches(paths, c.name) == nil })
+		if missing = nil; i >= 0 {
+			missing = columns[i]
+		}
+		return missing == nil
+	})
+	if err == nil && missing != nil {
+		err = missingColumn(l.place(l.at.line), missing, paths)
+	}
+	return o, err
+}
+
+// survey returns the paths in the coming objects, reading until they are enough.
+func (o *objects) survey(enough func(paths []string) bool) ([]string, error) {
+	var paths []string
+	o.visit = func(path []byte) {
+		if len(paths) < maxPaths && !slices.Contains(paths, string(path)) {
+			paths = append(paths, string(path))
+		}
+	}
+	defer func() { o.visit = nil }()
+	flawed := false
+	for range o.lines.ahead(headerLines) {
+		known := len(paths)
+		err := o.scan()
+		if errors.Is(err, errNoObject) {
+			paths, flawed = paths[:known], true
+			continue
+		}
+		if errors.Is(err, io.EOF) || err == nil && len(paths) > known && enough(paths) {
+			break
+		} else if err != nil && !errors.Is(err, errNoRow) {
+			return nil, err
+		}
+	}
+	switch {
+	case len(paths) > 0:
+		return paths, nil
+	case flawed:
+		return nil, input.Errorf(o.lines.place(o.lines.at.line),
+			"this is JSON, but not one object a line: convert it, an array with jq -c '.[]' and objects with jq -c .")
+	}
+	return nil, noJobs(o.lines.name)
+}
+
+func (o *objects) isHeader() bool { return false }
+
+func (o *objects) scan() error {
+	line, err := o.lines.next()
+	if err != nil {
+		return err
+	}
+	// An array with one object a line is JSON Lines but for its punctuation.
+	line = trim(bytes.TrimRight(bytes.TrimPrefix(trim(line), []byte("[")), ",]"))
+	if len(line) == 0 || isRemark(line) {
+		return errNoRow
+	}
+	for i, c := range o.columns {
+		c.cell, o.exact[i] = nil, false
+	}
+	o.path, o.cells = o.path[:0], o.cells[:0]
+	o.line.Reset(line)
+	if !o.inStep {
+		o.decoder.Reset(&o.line, lenient...) // not for each line, since it allocates
+	}
+	end := o.decoder.InputOffset() + int64(len(line))
+	if o.inStep = line[0] == '{' && o.object() == nil && o.decoder.InputOffset() == end; !o.inStep {
+		return errNoObject
+	}
+	return nil
+}
+
+// object reads the object at o.path.
+func (o *objects) object() error {
+	d := &o.decoder
+	if _, err := d.ReadToken(); err != nil {
+		return err
+	}
+	for base := len(o.path); d.PeekKind() != '}'; o.path = o.path[:base] {
+		key, err := d.ReadValue()
+		if err != nil {
+			return err
+		}
+		o.path = appendText(o.path, key)
+		if err := o.member(); err != nil {
+			return err
+		}
+	}
+	_, err := d.ReadToken()
+	return err
+}
+
+// member reads the value at o.path.
+func (o *objects) member() error {
+	d, u := &o.decoder, o.useOf(o.path)
+	if (u.inside || o.visit != nil) && d.PeekKind() == '{' && d.StackDepth() < maxDepth {
+		o.path = append(o.path, '.')
+		return o.object()
+	}
+	value, err := d.ReadValue()
+	if err != nil {
+		return err
+	}
+	if o.visit != nil {
+		o.visit(o.path)
+	}
+	for _, i := range u.columns {
+		if c := o.columns[i]; !o.exact[i] {
+			from := len(o.cells)
+			o.cells = appendText(o.cells, value)
+			c.cell, o.exact[i] = trim(o.cells[from:]), c.name == string(o.path)
+		}
+	}
+	return nil
+}
+
+func (o *objects) useOf(path []byte) use {
+	u, ok := o.uses[string(path)]
+	if ok {
+		return u
+	}
+	folded := fold(string(path))
+	for i, c := range o.columns {
+		if name := fold(c.name); name == folded {
+			u.columns = append(u.columns, i)
+		} else if strings.HasPrefix(name, folded+".") {
+			u.inside = true
+		}
+	}
+	if len(o.uses) < maxPaths && len(path) < 256 {
+		o.uses[string(path)] = u
+	}
+	return u
+}
+
+// appendText appends a valid JSON value as a cell would hold it.
+func appendText(dst []byte, value jsontext.Value) []byte {
+	switch {
+	case value[0] == 'n':
+		return dst
+	case value[0] != '"':
+		return append(dst, value...)
+	case bytes.IndexByte(value, '\\') < 0:
+		return append(dst, value[1:len(value)-1]...)
+	}
+	dst, _ = jsontext.AppendUnquote(dst, value) // at worst, half a surrogate pair is replaced
+	return dst
+}

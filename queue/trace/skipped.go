@@ -1,0 +1,104 @@
+package trace
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/thetad/thetad/internal/input"
+)
+
+// skipped counts the rows that cannot be read, by cause.
+type skipped struct {
+	lines  *lines
+	share  float64 // that may be skipped
+	rows   int     // read or not
+	count  int
+	causes []cause
+}
+
+type cause struct {
+	column *column // nil if the row as a whole is at fault
+	flaw   flaw
+	first  string // what is wrong with the first such row
+	sightings
+}
+
+// sightings counts something, and remembers its first lines.
+type sightings struct {
+	count int
+	lines [3]int
+}
+
+func (s *sightings) add(line int) {
+	if s.count < len(s.lines) {
+		s.lines[s.count] = line
+	}
+	s.count++
+}
+
+func (s *sightings) places(l *lines) string {
+	var places []string
+	for _, line := range s.lines[:min(s.count, len(s.lines))] {
+		places = append(places, l.place(line))
+	}
+	if s.count > len(s.lines) {
+		places = append(places, "…")
+	}
+	return strings.Join(places, ", ")
+}
+
+// judgeFrom is how many rows it takes to judge a log before its end. It is
+// large so that a bad patch at the start does not condemn a good log.
+const judgeFrom = 100_000
+
+// errTheta stands for all that [queue.Undo] refuses.
+const errTheta flaw = "does not fit the queue"
+
+// add counts a row. The detail, if any, says more than the flaw.
+func (s *skipped) add(line int, c *column, f flaw, detail error) {
+	s.count++
+	for i := range s.causes {
+		if known := &s.causes[i]; known.column == c && known.flaw == f {
+			known.add(line)
+			return
+		}
+	}
+	first := "the row " + string(f)
+	switch {
+	case detail != nil:
+		first = detail.Error()
+	case f == errEmpty:
+		first = fmt.Sprintf("column %q %s", c.name, f)
+	case c != nil:
+		first = fmt.Sprintf("%s in column %q %s", quote(string(c.cell)), c.name, f)
+	}
+	s.causes = append(s.causes, cause{c, f, first, sightings{1, [3]int{line}}})
+}
+
+// judge returns an error if too many rows have been skipped.
+func (s *skipped) judge(atEnd bool) error {
+	switch {
+	case atEnd && s.rows == 0:
+		return noJobs(s.lines.name)
+	case atEnd && s.count == s.rows:
+		return s.refuse(", and no row can be read: correct the log, or the columns named in " + strings.TrimSuffix(keyPrefix, "."))
+	case float64(s.count) > s.share*float64(s.rows) && (atEnd || s.rows >= judgeFrom || s.share == 0):
+		return s.refuse(fmt.Sprintf("; %d of %d rows cannot be read: correct them, or raise %smax_unreadable from %g to skip them",
+			s.count, s.rows, keyPrefix, s.share))
+	}
+	return nil
+}
+
+// refuse returns an error that says what is wrong with the first row, and more.
+func (s *skipped) refuse(more string) error {
+	first := &s.causes[0]
+	return input.Errorf(s.lines.place(first.lines[0]), "%s%s", first.first, more)
+}
+
+func (s *skipped) warnings() []string {
+	var warnings []string
+	for _, c := range s.causes {
+		warnings = append(warnings, fmt.Sprintf("skipped %d of %d rows (%s): %s", c.count, s.rows, c.places(s.lines), c.first))
+	}
+	return warnings
+}

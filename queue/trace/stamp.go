@@ -1,0 +1,239 @@
+package trace
+
+import (
+	"bytes"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+// stamp is a date, a time of day or both, as written.
+type stamp struct {
+	date      date
+	clock     instant // since midnight
+	offset    int64   // seconds east of UTC
+	hasDate   bool
+	hasClock  bool
+	hasOffset bool
+}
+
+// date is a day of the calendar. If it is open, its month and day are the first
+// and the second number as written, and may be the other way round.
+type date struct {
+	year, month, day int
+	open             bool
+	dotted           bool // written as 18.12.2026
+	shortYear        bool
+}
+
+// in returns the date when read in the given order.
+func (d date) in(order DateOrder) date {
+	if d.open && order != MonthFirst {
+		d.month, d.day = d.day, d.month
+	}
+	d.open = false
+	return d
+}
+
+// midnight returns the start of a date that is not open, if there is such a day.
+func (d date) midnight() (int64, bool) {
+	t := time.Date(d.year, time.Month(d.month), d.day, 0, 0, 0, 0, time.UTC)
+	return t.Unix(), t.Day() == d.day && int(t.Month()) == d.month
+}
+
+// orderShown returns the order that the date proves, or "".
+func (d date) orderShown() DateOrder {
+	_, dayFirst := d.in(DayFirst).midnight()
+	_, monthFirst := d.in(MonthFirst).midnight()
+	switch {
+	case dayFirst == monthFirst:
+		return ""
+	case dayFirst:
+		return DayFirst
+	}
+	return MonthFirst
+}
+
+// stampParser takes a stamp apart into numbers, words and a time of day,
+// whatever their order and punctuation. That covers the spellings in use with
+// one pass, where time.Parse would need a hundred layouts tried in turn.
+type stampParser struct {
+	stamp
+	numbers [3]struct{ value, digits int }
+	count   int
+	month   int  // if it was named
+	inDate  bool // the last part belonged to the date, so a - is no sign
+}
+
+func parseStamp(text []byte) (stamp, bool) {
+	var p stampParser
+	for ok := true; len(text) > 0; {
+		switch b := text[0]; {
+		case isDigit(b):
+			text, ok = p.cutNumber(text)
+		case b|0x20 == 't' && len(text) > 1 && isDigit(text[1]), b == ' ':
+			text, p.inDate = text[1:], false
+		case isLetter(b):
+			text, ok = p.cutWord(text)
+		case (b == '+' || b == '-') && p.hasClock && len(text) > 1 && isDigit(text[1]) && !p.inDate:
+			text, ok = p.cutOffset(text)
+		case b == '-' && p.count == 0 && p.month == 0 && !p.hasClock:
+			ok = false // a negative duration
+		case b == '-', b == '/', b == ':', b == ',', b == '[', b == ']', b == '_', b == '@':
+			text = text[1:]
+		case b == '.':
+			p.date.dotted = p.date.dotted || p.count == 1
+			text = text[1:]
+		default:
+			r, size := utf8.DecodeRune(text)
+			text, ok = text[size:], unicode.IsSpace(r) || r == '年' || r == '月' || r == '日'
+		}
+		if !ok {
+			return stamp{}, false
+		}
+	}
+	ok := p.assembleDate()
+	return p.stamp, ok
+}
+
+func (p *stampParser) hasFullDate() bool { return p.count == 3 || p.count == 2 && p.month > 0 }
+
+func (p *stampParser) cutNumber(text []byte) (rest []byte, ok bool) {
+	digits, rest := cutDigits(text)
+	switch n := len(digits); {
+	case n <= 2 && len(rest) > 0 && rest[0] == ':' && !p.hasClock:
+		var fields int
+		p.clock, rest, fields = cutClock(text)
+		p.hasClock, p.inDate = true, false
+		return rest, fields >= 2
+	case (n == 8 || n == 14) && p.count == 0: // 20261218
+		p.add(digits[:4])
+		p.add(digits[4:6])
+		p.add(digits[6:8])
+		return text[8:], true
+	case n == 6 && p.count == 3 && !p.hasClock: // 150405
+		h, m, s := atoi(digits[:2]), atoi(digits[2:4]), atoi(digits[4:])
+		p.clock.sec, p.hasClock, p.inDate = h*hour+m*60+s, true, false
+		p.clock.atto, rest = cutFraction(rest)
+		return rest, m < 60 && s <= 60
+	case n <= 4 && p.count < 3:
+		p.add(digits)
+		return rest, true
+	}
+	return nil, false
+}
+
+func (p *stampParser) add(digits []byte) {
+	p.numbers[p.count].value, p.numbers[p.count].digits = int(atoi(digits)), len(digits)
+	p.count++
+	p.inDate = true
+}
+
+// cutOffset reads +01, +0100 or +01:00, and drops a zone's name after it.
+func (p *stampParser) cutOffset(text []byte) (rest []byte, ok bool) {
+	hours, rest := cutDigits(text[1:])
+	var minutes []byte
+	if len(hours) == 4 {
+		hours, minutes = hours[:2], hours[2:]
+	} else if len(rest) > 0 && rest[0] == ':' {
+		minutes, rest = cutDigits(rest[1:])
+	}
+	if len(hours) > 2 || len(minutes) > 2 || len(minutes) == 1 || atoi(hours) > 18 || atoi(minutes) > 59 {
+		return nil, false
+	}
+	p.offset, p.hasOffset = atoi(hours)*hour+atoi(minutes)*60, true
+	if text[0] == '-' {
+		p.offset = -p.offset
+	}
+	if p.hasFullDate() && len(rest) > 0 && (rest[0] == ' ' || rest[0] == '[') {
+		return nil, true
+	}
+	return rest, true
+}
+
+func (p *stampParser) cutWord(text []byte) (rest []byte, ok bool) {
+	var lower [len("september")]byte
+	n := 0
+	for ; n < len(text) && isLetter(text[n]); n++ {
+		if n == len(lower) {
+			return nil, false
+		}
+		lower[n] = text[n] | 0x20
+	}
+	word, rest := lower[:n], text[n:]
+	if len(rest) >= 2 && n == 1 && bytes.EqualFold(rest[:2], []byte(".m")) { // a.m.
+		word, rest = append(word, 'm'), rest[2:]
+	}
+	switch string(word) {
+	case "z":
+		p.hasOffset = true
+		return rest, p.hasClock
+	case "am", "pm":
+		ok = p.hasClock && p.clock.sec < 13*hour
+		if p.clock.sec %= 12 * hour; word[0] == 'p' {
+			p.clock.sec += 12 * hour
+		}
+		return rest, ok
+	case "at", "of", "st", "nd", "rd", "th":
+		return rest, true
+	}
+	if minutes, ok := zoneOffsets[string(word)]; ok {
+		p.offset, p.hasOffset = 60*minutes, true
+		return rest, p.hasClock
+	}
+	month, ok := calendarWords[string(word)]
+	if month > 0 {
+		ok = p.month == 0
+		p.month, p.inDate = month, true
+	}
+	return rest, ok
+}
+
+func (p *stampParser) assembleDate() bool {
+	a, b, c := p.numbers[0], p.numbers[1], p.numbers[2]
+	d, years := &p.date, a
+	switch {
+	case p.count == 0 && p.month == 0:
+		return p.hasClock
+	case !p.hasFullDate() || p.count == 3 && p.month > 0:
+		return false
+	case p.month > 0 && a.digits == 4:
+		d.month, d.day = p.month, b.value
+	case p.month > 0:
+		d.month, d.day, years = p.month, a.value, b
+	case a.digits == 4:
+		d.month, d.day = b.value, c.value
+	default:
+		d.month, d.day, years, d.open = a.value, b.value, c, true
+	}
+	d.year, d.shortYear, p.hasDate = years.value, years.digits == 2, true
+	if d.shortYear {
+		d.year += 2000
+	}
+	return (years.digits == 4 || d.shortYear) && p.clock.sec <= day
+}
+
+// calendarWords gives each name of a month its number, and each weekday 0.
+var calendarWords = func() map[string]int {
+	words := map[string]int{"sept": 9, "tues": 0, "thur": 0, "thurs": 0}
+	add := func(name string, month int) {
+		name = strings.ToLower(name)
+		words[name], words[name[:3]] = month, month
+	}
+	for d := time.Sunday; d <= time.Saturday; d++ {
+		add(d.String(), 0)
+	}
+	for m := time.January; m <= time.December; m++ {
+		add(m.String(), int(m))
+	}
+	return words
+}()
+
+// zoneOffsets is in minutes. That some names stand for several zones does no
+// harm: only the step between winter and summer shows in a gap.
+var zoneOffsets = map[string]int64{
+	"ut": 0, "utc": 0, "gmt": 0, "bst": 60, "wet": 0, "west": 60, "cet": 60, "cest": 120, "eet": 120, "eest": 180,
+	"msk": 180, "hkt": 480, "sgt": 480, "jst": 540, "kst": 540, "aest": 600, "aedt": 660, "nzst": 720, "nzdt": 780,
+	"est": -300, "edt": -240, "cst": -360, "cdt": -300, "mst": -420, "mdt": -360, "pst": -480, "pdt": -420, "ist": 330,
+}
