@@ -77,9 +77,11 @@ func (r *Region) within(theta []float64, tolerance float64) bool {
 }
 
 // Project moves theta to the nearest point of the region.
-func (r Region) Project(theta []float64) {
-	newProjector(r).project(theta, nil)
-}
+func (r Region) Project(theta []float64) { r.ProjectScaled(theta, nil) }
+
+// ProjectScaled is [Region.Project] for parameters that are not alike: it moves
+// each in proportion to its ease, which must be positive.
+func (r Region) ProjectScaled(theta, ease []float64) { newProjector(r).project(theta, ease) }
 
 // A projector finds the point x of a region that minimizes Σ (xₚ − yₚ)² / easeₚ.
 // That point is the box's nearest to y − ease·Σ λ, with a multiplier λ for each

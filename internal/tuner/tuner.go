@@ -41,8 +41,8 @@ func New(c *config.Config, run uint64) (*Tuner, error) {
 		t.batch = func(n float64) float64 { return 100 + n }
 	}
 	t.options = c.Gradient.Resolve(c.Model)
-	t.options.Min, t.options.Max = c.Optimizer.Region.Min, c.Optimizer.Region.Max
-	t.options.Curvature, t.options.Handover = t.auto, !t.auto && c.Batch != nil
+
+	t.options.Curvature = t.auto
 	t.options.Seed = queue.NewStream(c.Seed, run, "directions").Uint64()
 	if t.auto {
 		t.Shifts = newDetector(c.Model)
