@@ -3,6 +3,7 @@ package input
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"io"
 	"unicode/utf8"
 
@@ -30,7 +31,11 @@ func (d *decoder) Read(p []byte) (int, error) {
 	if d.err != nil {
 		return 0, d.err
 	}
-	return d.text.Read(p)
+	n, err := d.text.Read(p)
+	if errors.Is(err, transform.ErrShortSrc) {
+		err = Errorf("", "the text ends in the middle of a character: copy or save the file again")
+	}
+	return n, err
 }
 
 const byteOrderMark = "\uFEFF"

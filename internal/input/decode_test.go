@@ -61,7 +61,7 @@ func FuzzDecode(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		got, err := io.ReadAll(Decode(bytes.NewReader(data)))
-		if err != nil || !utf8.Valid(got) {
+		if err != nil && !Is(err) || !utf8.Valid(got) {
 			t.Errorf("got %q, %v", got, err)
 		}
 	})
