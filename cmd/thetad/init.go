@@ -1,0 +1,149 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/starter"
+	"github.com/thetad/thetad/queue/trace"
+)
+
+func init() { register(newInitCommand) }
+
+type initCommand struct {
+	*app
+	file, source, from string
+	force              bool
+}
+
+func newInitCommand(a *app) *cobra.Command {
+	c := &initCommand{app: a}
+	cmd := &cobra.Command{
+		Use:   "init [FILE]",
+		Short: "Write a commented configuration to start from",
+		Long: `Init writes a configuration for a simulated queue, a live service or a log to FILE,
+or else to standard output. For a log it proposes the columns, and fits the bounds and
+the cost to the first rows. If the log leaves something open, init still writes its
+draft, says what to add, and exits with status 2.`,
+		Example: "  thetad init queue.toml\n  thetad init checkout.toml --source live\n  thetad init requests.toml --from requests.csv",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 && args[0] != "-" {
+				c.file = args[0]
+			}
+			return c.run(cmd.OutOrStdout())
+		},
+	}
+	cmd.Flags().StringVar(&c.source, "source", "", "where jobs come from: simulated (the default) or live")
+	cmd.Flags().StringVar(&c.from, "from", "", "configure a replay of this `LOG`; - is standard input")
+	cmd.Flags().BoolVar(&c.force, "force", false, "overwrite FILE if it exists")
+	return cmd
+}
+
+func (c *initCommand) run(stdout io.Writer) error {
+	text, unsettled, err := c.draft()
+	if err != nil {
+		return err
+	}
+	if c.file != "" {
+		if err := c.write(text); err != nil {
+			return err
+		}
+	}
+	switch {
+	case c.json:
+		err = writeJSON(stdout, struct {
+			File string `json:"file,omitempty"`
+			Text string `json:"text"`
+		}{c.file, text})
+	case c.file == "":
+		_, err = io.WriteString(stdout, text)
+	case unsettled == "":
+		_, err = fmt.Fprintf(stdout, "Wrote %s. Read it, then: thetad check %[1]s\n", c.file)
+	}
+	if err == nil && unsettled != "" {
+		return input.Errorf(c.file, "the draft is written, but cannot read the log yet: %s", unsettled)
+	}
+	return err
+}
+
+// draft returns the configuration and, if that cannot read its log yet, why.
+func (c *initCommand) draft() (text, unsettled string, err error) {
+	switch source := config.Source(c.source); {
+	case c.from != "" && (source == "" || source == config.SourceTrace):
+		return c.draftFromLog()
+	case c.from != "":
+		return "", "", input.Errorf("--source", "%q does not go with --from, which makes the source a trace: leave one out", source)
+	case source == "" || source == config.SourceSimulated:
+		return starter.Simulated, "", nil
+	case source == config.SourceLive:
+		return starter.Live, "", nil
+	}
+	return "", "", input.Errorf("--source", "%q is not simulated or live: use one of these or, for a trace, --from LOG", c.source)
+}
+
+func (c *initCommand) draftFromLog() (text, unsettled string, err error) {
+	proposal, err := trace.Propose(c.from)
+	if err != nil {
+		return "", "", err
+	}
+	if proposal.Rows == 0 {
+		unsettled = strings.Join(proposal.Warnings, "; ")
+	} else {
+		for _, warning := range proposal.Warnings {
+			c.log.Warn(warning)
+		}
+	}
+	path, err := c.pathOfLog()
+	if err != nil {
+		return "", "", err
+	}
+	text, err = starter.Trace(path, proposal)
+	return text, unsettled, err
+}
+
+// pathOfLog returns the log's path as seen from the configuration. It is
+// absolute if it was given so, or if it is not known where the text will be saved.
+func (c *initCommand) pathOfLog() (string, error) {
+	if c.from == "-" || filepath.IsAbs(c.from) {
+		return c.from, nil
+	}
+	if relative, err := filepath.Rel(filepath.Dir(c.file), c.from); c.file != "" && err == nil {
+		return filepath.ToSlash(relative), nil
+	}
+	return filepath.Abs(c.from)
+}
+
+func (c *initCommand) write(text string) error {
+	flags := os.O_WRONLY | os.O_CREATE | os.O_EXCL
+	if c.force {
+		flags = os.O_WRONLY | os.O_CREATE | os.O_TRUNC
+	}
+	if sameFile(c.file, c.from) {
+		return input.Errorf(c.file, "is the log itself: give the configuration a name of its own")
+	}
+	file, err := os.OpenFile(c.file, flags, 0o666)
+	if errors.Is(err, fs.ErrExist) {
+		return input.Errorf(c.file, "exists already: choose another name, or overwrite it with --force")
+	}
+	if err != nil {
+		return input.Errorf(c.file, "cannot be written (%w): choose another path", errors.Unwrap(err))
+	}
+	_, err = io.WriteString(file, text)
+	return errors.Join(err, file.Close())
+}
+
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+}
