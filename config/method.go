@@ -122,7 +122,7 @@ func (r *reader) warnOfGradient(table document.Value) {
 	}{
 		{"delta", g.Delta != nil, differences},
 		{"difference", g.Forward, differences},
-		{"handover", g.Handover, is(gradient.FDC, gradient.SPSA)},
+		{"handover", g.Handover, is(gradient.FDC)},
 		{"restart", g.Restart, !method.Regenerative()},
 		{"carry", g.Clear, is(gradient.IPA)},
 		{"decomposed", g.Decomposed, is(gradient.LR)},

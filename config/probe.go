@@ -73,6 +73,11 @@ type rule struct {
 	words  string
 }
 
+// brokenBy states the rule, unless x is not even finite.
+func (r rule) brokenBy(x float64) string {
+	return either(numeric.Finite(x), ", and must be "+r.words, "")
+}
+
 // shareRounding is by how much shares may miss 0 or their sum of 1.
 const shareRounding = 1e-8
 
@@ -104,7 +109,7 @@ func (r *reader) probe(v document.Value, f *formula.Formula, rule rule) {
 	points := r.probesFor(compiled)
 	for _, theta := range points {
 		if x := compiled(theta, nil); !numeric.Finite(x) || !rule.allows(x) {
-			v.Failf("%.80s is %s at %s, and must be %s: %s", f, inWords(x), r.point(theta, f.Variables()), rule.words, remedy)
+			v.Failf("%.80s is %s at %s%s: %s", f, inWords(x), r.point(theta, f.Variables()), rule.brokenBy(x), remedy)
 			return
 		}
 	}

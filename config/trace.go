@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"time"
+	_ "time/tzdata" // for systems without a database of zones
 
 	"github.com/thetad/thetad/config/internal/document"
 	"github.com/thetad/thetad/internal/input"
@@ -64,7 +65,7 @@ func (r *reader) readStages(table document.Value) {
 
 // readNotation reads the keys that say how the log is written.
 func readNotation(table document.Value, f *trace.Format) {
-	units := []trace.Unit{trace.Seconds, trace.Milliseconds, trace.Microseconds, trace.Nanoseconds}
+	units := []trace.Unit{trace.Seconds, trace.Milliseconds, trace.Microseconds, trace.Nanoseconds, trace.Days}
 	f.TimeUnit = document.Choice(table.Get("time_unit"), "", units...)
 	f.DurationUnit = document.Choice(table.Get("duration_unit"), "", units...)
 	f.DateOrder = document.Choice(table.Get("date_order"), "", trace.DayFirst, trace.MonthFirst)

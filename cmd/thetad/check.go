@@ -101,8 +101,15 @@ func check(ctx context.Context, path string, sets []string) (*checkReport, error
 		}
 		report.Variants = append(report.Variants, variant)
 	}
+	if report.hasVariants() {
+		if _, err := config.Load(path, sets...); err != nil {
+			report.Warnings = append(report.Warnings, "only thetad compare can use this file, as it is not valid without a variant: "+err.Error())
+		}
+	}
 	return report, nil
 }
+
+func (r *checkReport) hasVariants() bool { return len(r.Variants) > 1 || r.Variants[0].Name != r.Name }
 
 // readTrace reads as much of the log as a run would.
 func (r *checkReport) readTrace(ctx context.Context, c *config.Config) (*checkedTrace, error) {
@@ -142,7 +149,7 @@ func (r *checkReport) String() string {
 		b.WriteString("\n")
 		if i > 0 {
 			fmt.Fprintf(&b, "Variant %q, where it differs\n", v.Name)
-		} else if len(r.Variants) > 1 || v.Name != r.Name {
+		} else if r.hasVariants() {
 			fmt.Fprintf(&b, "Variant %q\n", v.Name)
 		}
 		for _, part := range v.parts() {

@@ -21,6 +21,7 @@ import (
 const (
 	MaxSize    = 1 << 20 // bytes, as UTF-8
 	MaxNesting = 16      // brackets inside one another, and parts of a dotted key
+	MaxItems   = 4096    // keys of one table, or elements of one list
 )
 
 // Document is a TOML file with its overrides. Reading a value of it never
@@ -90,7 +91,13 @@ func parse(text string) (*node, *syntaxFault) {
 	}
 	root := build(decoded)
 	locate(root, tokens)
-	return root, nil
+	var fault *syntaxFault
+	root.walk(func(n *node) {
+		if fault == nil && len(n.items) > MaxItems {
+			fault = &syntaxFault{n.items[MaxItems].line, fmt.Sprintf("a table or list has more than %d entries: remove some", MaxItems)}
+		}
+	})
+	return root, fault
 }
 
 func build(decoded any) *node {

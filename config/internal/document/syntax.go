@@ -26,6 +26,7 @@ var causes = []struct {
 	{regexp.MustCompile(`=\s*[-+]?\.\d`), "a number needs a digit before its point: write 0.5, not .5"},
 	{regexp.MustCompile(`=\s*\d{1,3}( \d{3})+\b`), "a number has spaces: write thousands as 1_000_000"},
 	{regexp.MustCompile(`=\s*(True|False|TRUE|FALSE|yes|no|on|off)\s*$`), "a switch is true or false, in lower case"},
+	{regexp.MustCompile("^\\s*```"), "this is a Markdown fence: remove the lines with ```"},
 	{regexp.MustCompile(`^\s*(//|;)`), "a comment begins with #"},
 	{regexp.MustCompile(`^\s*[\w.-]+\s*:`), "a key takes =, not a colon: write key = value"},
 	{regexp.MustCompile(`^\s*[\w-]*[^\x00-\x7F]\S*\s*=`), "a key may have only ASCII letters, digits, - and _: rename it"},
