@@ -41,8 +41,11 @@ type Estimate struct {
 	// Weight is the number of jobs that the gradient stands for.
 	Weight float64
 	// Stuck says that the queue would not drain, so that the method could say
-	// nothing. Gradient is then that of the sample path's delay, which leads out.
+	// nothing. Gradient is then that of Delay along the sample path, which leads out.
 	Stuck bool
+	// Delay is Value for a time. For a share it is the mean sojourn, in thresholds
+	// if there is one: a bound on exceedance that, unlike it, never stops growing.
+	Delay float64
 
 	// Curvature is a rough matrix of second derivatives, row after row. It is
 	// there only on request, and then only for some batches.
@@ -167,8 +170,10 @@ func (e *Estimator) autoSize(memory float64) (int64, bool) {
 	case o.Method == IPAR, o.Method == LRR && o.Baseline.None:
 		return int64(min(max(memory/64, 32), 1<<16)), true
 	case o.Method == LR:
-		return int64(max(math.Sqrt(memory)/2, 32)), false // its variance grows with the batch
-	case o.Method == FD, o.Method == SPSA, o.Restart, o.Clear, o.Method == FDC && o.Handover:
+		return int64(max(math.Sqrt(memory), 32)), false // its variance grows with the batch
+	case o.Method == SPSA:
+		return int64(min(max(memory/256, 64), 1<<16)), false
+	case o.Method == FD, o.Restart, o.Clear, o.Method == FDC && o.Handover:
 		return int64(min(max(memory/64/float64(e.runs), 64), 1<<16)), false
 	default:
 		return min(max(int64(memory)/64, 16), 64), false
@@ -249,6 +254,9 @@ func (e *Estimator) End() *Estimate {
 	}
 	e.endRun()
 	est.Value, est.Gradient = e.real.Value/est.Weight, e.gradient
+	if est.Delay = est.Value; e.opts.Measure.Share() {
+		est.Delay = e.real.Delay / est.Weight
+	}
 	clear(e.gradient)
 	e.Method.end(e, est)
 	if est.Stuck {

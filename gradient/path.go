@@ -30,6 +30,7 @@ type pathState struct {
 	Last   lastJob        `json:"last"`
 
 	Value    float64        `json:"value"`
+	Delay    float64        `json:"delay,omitempty"` // for a share
 	Gradient fixed[float64] `json:"gradient"`
 	// Routing is the part of Gradient that comes of the stations' weights moving.
 	Routing fixed[float64] `json:"routing"`
@@ -72,7 +73,7 @@ func (p *path) begin(theta []float64) {
 			p.Gradient[i] = 0
 		}
 	}
-	p.Begun, p.Value = true, 0
+	p.Begun, p.Value, p.Delay = true, 0, 0
 	if p.parallel {
 		clear(p.Routing)
 	}
@@ -190,6 +191,14 @@ func (p *path) readShare(jobs *queue.Jobs) {
 			p.values[i] = indicator(w == 0)
 		}
 	}
+	if p.width == 0 {
+		return
+	}
+	delay := p.Delay
+	for _, x := range out.Sojourn {
+		delay += x * perSecond
+	}
+	p.Delay = delay
 	for i := range p.gradients {
 		p.gradients[i] = out.DSojourn[i] * perSecond
 	}

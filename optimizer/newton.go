@@ -13,8 +13,8 @@ const (
 	// The variance of θ is a²/(2a − 1) times the least possible, and an early
 	// error fades as k⁻ᵃ: 1.3 pays 6% in variance for being rid of it sooner.
 	gainFactor = 1.3
-	// leastMemory bounds the gain at the start and after forgetting.
-	leastMemory = 128
+	// firstMemory bounds the gain at the start and after forgetting.
+	firstMemory = 128
 	// trust is the share of its size by which a step may move a parameter.
 	trust = 0.1
 )
@@ -29,21 +29,16 @@ const (
 // earlier batches, and the trust region falls idle as the memory grows.
 type newton struct {
 	Level float64   `json:"level"` // the model's value at θ
-	Slope []float64 `json:"slope"` // and its gradient there
+	Slope []float64 `json:"slope"` // and its gradient there, times the price
 	Shape shape     `json:"shape"`
 	Trail trail     `json:"trail"`
 
-	Last       []float64 `json:"last"` // the latest step
-	Weights    weights   `json:"weights"`
-	OutOfReach bool      `json:"out_of_reach,omitempty"`
+	Age  float64   `json:"age"`  // the samples since the problem last changed
+	Last []float64 `json:"last"` // the latest step
+	// Beyond counts the latest samples after which no step could meet the target.
+	Beyond float64 `json:"beyond,omitempty"`
 
 	ease []float64
-}
-
-// weights combine the cost and the measure into what a step minimizes.
-type weights struct {
-	Cost    float64 `json:"cost"`
-	Measure float64 `json:"measure"`
 }
 
 func newNewton(d int) *newton {
@@ -51,7 +46,7 @@ func newNewton(d int) *newton {
 }
 
 func (a *newton) fits(d int) bool {
-	return len(a.Slope) == d && len(a.Last) == d && a.Shape.fits(d) && a.Trail.fits(d)
+	return a.Age >= 0 && len(a.Slope) == d && len(a.Last) == d && a.Shape.fits(d) && a.Trail.fits(d)
 }
 
 // step takes one step. recent is the observation's weight in a recent mean.
@@ -61,36 +56,50 @@ func (a *newton) step(o *Optimizer, obs *Observation, recent float64) error {
 	if s.N == 0 {
 		gain = 1
 	}
-	a.Level += gain * (obs.Value - a.Level)
-	for p, g := range obs.Gradient {
-		a.Slope[p] += gain * (g - a.Slope[p])
-	}
 	if s.N == 0 {
 		a.Shape.observe(obs, recent) // there is no earlier batch
 	}
 	if a.Trail.Size == 0 {
-		a.Shape.refresh(o, a.Weights)
+		a.Shape.refresh(o)
 	}
 
-	a.ease = numeric.Resize(a.ease, len(s.Theta))
+	price, natural := s.Price, 0.0
 	if o.opts.HasTarget {
-		a.aimAtTarget(o)
-	} else {
-		a.aim(o, weights{1, 1})
+		natural = a.Shape.naturalPrice(o)
 	}
+	a.Level += gain * (obs.Value - a.Level)
+	a.ease = numeric.Resize(a.ease, len(s.Theta))
+	for p, g := range obs.Gradient {
+		a.Slope[p] += gain * (price*g - a.Slope[p])
+		bound := price * a.Shape.Bound[p]
+		if natural > 0 {
+			bound = max(bound, lowestPrice*natural*a.Shape.Spread[p]/o.size(p))
+		}
+		a.ease[p] = 1 / (a.Shape.CostBound[p] + bound)
+	}
+	beyond := 0.0
+	if !o.opts.HasTarget {
+		a.aim(o, 0)
+	} else if !a.aimAtTarget(o, natural) {
+		beyond = a.Beyond + obs.Size
+	}
+	a.Beyond = beyond
 	if !numeric.AllFinite(o.next) {
 		return ErrNotFinite
 	}
 	clipped, turned := a.clip(o)
-	a.recenter(o, clipped)
+	a.recenter(o, price)
 	if s.N > 0 {
 		a.Shape.observe(obs, recent)
 	}
 
-	// While θ travels at full speed the optimum is far, and the gain must not decay.
-	if !clipped || turned {
+	// While θ travels at full speed, or the target is out of reach, the optimum is
+	// far and the gain must not decay.
+	if (!clipped || turned) && a.Beyond == 0 {
 		s.Memory += obs.Size
 	}
+	a.Age += obs.Size
+	s.Memory = max(s.Memory, a.leastMemory())
 	if clipped {
 		a.Trail.restart()
 		s.MeanWeight = 0
@@ -103,44 +112,14 @@ func (a *newton) step(o *Optimizer, obs *Observation, recent float64) error {
 	return nil
 }
 
-// aim sets o.next to one step of projected descent on the weighted sum. The
-// model persists, so later steps finish what one leaves undone.
-func (a *newton) aim(o *Optimizer, w weights) {
-	a.Weights = w
+// aim sets o.next to one step of projected descent on the model, with an extra
+// price on the measure. The model persists, so later steps finish what one leaves
+// undone.
+func (a *newton) aim(o *Optimizer, extra float64) {
 	for p, x := range o.state.Theta {
-		a.ease[p] = 1 / (w.Cost*a.Shape.CostBound[p] + w.Measure*a.Shape.Bound[p])
-		o.next[p] = x - a.ease[p]*(w.Cost*o.costGrad[p]+w.Measure*a.Slope[p])
+		o.next[p] = x - a.ease[p]*(o.costGrad[p]+a.Slope[p]+extra*a.Shape.Normal[p])
 	}
 	o.projector.project(o.next, a.ease)
-}
-
-// aimAtTarget gives the measure the least weight with which the model's next
-// value meets the target. If none does, only the measure counts.
-func (a *newton) aimAtTarget(o *Optimizer) {
-	exchange := a.Shape.exchange(o)
-	misses := func(share float64) bool {
-		a.aim(o, weights{1 - share, share * exchange})
-		level := a.Level
-		for p, x := range o.state.Theta {
-			level += a.Slope[p] * (o.next[p] - x)
-		}
-		return level > o.opts.Target
-	}
-	a.OutOfReach = false
-	if !misses(0) {
-		return
-	}
-	if a.OutOfReach = misses(1); a.OutOfReach {
-		return
-	}
-	lo, hi := 0.0, 1.0
-	for range 30 {
-		if share := (lo + hi) / 2; misses(share) {
-			lo = share
-		} else {
-			hi = share
-		}
-	}
 }
 
 // clip shortens the step to the trust region and stores it in Last. It reports
@@ -161,25 +140,25 @@ func (a *newton) clip(o *Optimizer) (clipped, turned bool) {
 	return excess > 1, along < 0
 }
 
-// recenter moves the model along the step.
-func (a *newton) recenter(o *Optimizer, clipped bool) {
+// recenter moves the model along the step. Whatever pull a bound or the trust
+// region kept the step from answering is dropped, or one overload would be felt
+// for ever.
+func (a *newton) recenter(o *Optimizer, price float64) {
 	for p, step := range a.Last {
-		a.Level += a.Slope[p] * step
-		if !o.opts.HasTarget {
-			// The pull that a bound or the trust region kept the step from
-			// answering is dropped, or one overload would be felt for ever.
-			a.Slope[p] = -o.costGrad[p] - step/a.ease[p]
-		}
-	}
-	if !clipped || !o.opts.HasTarget {
-		a.Shape.bend(a.Slope, a.Last)
+		a.Level += a.Shape.Normal[p] * step
+		a.Slope[p] = -o.costGrad[p] - step/a.ease[p] + price*a.Shape.bend(p, a.Last)
 	}
 }
+
+// leastMemory makes the gain decay in the end, whatever else holds it up. A model
+// that is slow to answer θ would otherwise swing for ever, each swing looking like
+// a stall.
+func (a *newton) leastMemory() float64 { return max(firstMemory, min(a.Age/8, 64*math.Sqrt(a.Age))) }
 
 // cut shrinks the memory, which raises the gain.
 func (a *newton) cut(o *Optimizer, memory float64) {
 	s := &o.state
-	if memory = max(memory, leastMemory); memory < s.Memory {
+	if memory = max(memory, a.leastMemory()); memory < s.Memory {
 		a.Shape.Memory *= memory / s.Memory
 		s.Memory, s.MeanWeight = memory, 0
 	}

@@ -49,7 +49,7 @@ type state struct {
 	Y       []float64 `json:"y"`
 	Memory  float64   `json:"memory"`
 	Measure float64   `json:"measure"`
-	Price   float64   `json:"price,omitempty"` // of a target, under a given gain
+	Price   float64   `json:"price"` // of the measure: 1, or the multiplier of a target
 
 	Mean       []float64 `json:"mean,omitempty"` // of the iterates
 	MeanWeight float64   `json:"mean_weight,omitempty"`
@@ -83,7 +83,7 @@ func New(start []float64, opts Options) (*Optimizer, error) {
 		next:      make([]float64, d),
 	}
 	if opts.Step == nil {
-		o.state.Auto, o.state.Memory = newNewton(d), leastMemory
+		o.state.Auto, o.state.Memory = newNewton(d), firstMemory
 	}
 	o.settle()
 	return o, nil
@@ -92,6 +92,9 @@ func New(start []float64, opts Options) (*Optimizer, error) {
 // settle brings a state from elsewhere into the region, and evaluates the cost.
 func (o *Optimizer) settle() {
 	s := &o.state
+	if !o.opts.HasTarget {
+		s.Price = 1
+	}
 	if !o.opts.Average {
 		s.Mean, s.MeanWeight = nil, 0
 	} else if s.Mean == nil {
@@ -119,7 +122,7 @@ func (o *Optimizer) Step(obs *Observation) error {
 		return ErrNotFinite
 	}
 	for p, g := range obs.Gradient {
-		s.Y[p] = g + o.costGrad[p]
+		s.Y[p] = o.costGrad[p] + s.Price*g
 	}
 	weight := 1.0
 	if s.N > 0 {
@@ -147,11 +150,6 @@ const recency = 3
 func (o *Optimizer) givenStep(obs *Observation) error {
 	s := &o.state
 	gain := o.opts.Step(float64(s.N + 1))
-	if o.opts.HasTarget {
-		for p, g := range obs.Gradient {
-			s.Y[p] = o.costGrad[p] + s.Price*g
-		}
-	}
 	for p, y := range s.Y {
 		o.next[p] = s.Theta[p] - gain*y
 	}
@@ -189,6 +187,7 @@ func (o *Optimizer) move(weight float64) {
 // Call it when the problem has changed.
 func (o *Optimizer) Forget(samples float64) {
 	if a := o.state.Auto; a != nil {
+		a.Age = min(a.Age, max(samples, 0))
 		a.cut(o, samples)
 		a.Trail.restart()
 	}
@@ -218,7 +217,8 @@ func (o *Optimizer) Interval() [][2]float64 {
 	return o.state.Auto.Trail.interval(o)
 }
 
-// Gradient returns Y, the gradient of measure + cost as last observed.
+// Gradient returns Y, the gradient of measure + cost as last observed. Under a
+// target, the measure's part is weighted by the Lagrange multiplier.
 func (o *Optimizer) Gradient() []float64 { return o.state.Y }
 
 // Measure returns the mean of the recent observations.
@@ -234,7 +234,7 @@ func (o *Optimizer) Memory() float64 { return o.state.Memory }
 // measure is least, and is still above the target.
 func (o *Optimizer) Unreachable() bool {
 	a := o.state.Auto
-	return a != nil && o.opts.HasTarget && a.OutOfReach && len(a.Trail.Blocks) >= stallBlocks
+	return a != nil && o.opts.HasTarget && a.Beyond > max(a.Age/2, 16*firstMemory)
 }
 
 // MarshalJSON implements [json.Marshaler].
@@ -247,7 +247,7 @@ func (o *Optimizer) UnmarshalJSON(data []byte) error {
 		return err
 	}
 	d := len(o.next)
-	if d == 0 || s.N < 0 || s.Memory < 0 || s.MeanWeight < 0 || len(s.Theta) != d || len(s.Y) != d ||
+	if d == 0 || s.N < 0 || s.Memory < 0 || s.Price < 0 || s.MeanWeight < 0 || len(s.Theta) != d || len(s.Y) != d ||
 		s.Mean != nil && len(s.Mean) != d || (s.Auto == nil) != (o.opts.Step != nil) || s.Auto != nil && !s.Auto.fits(d) {
 		return errors.New("optimizer: the stored state does not fit these options")
 	}

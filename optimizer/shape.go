@@ -13,11 +13,17 @@ import (
 // Below that, noise could make the model promise gains that are not there.
 const leastCurve = 0.1
 
-// shape is what the automatic gain knows of second derivatives.
+// tiny stands in for a slope of zero where one is divided by.
+const tiny = 1e-60
+
+// shape is what the automatic gain knows of the measure from earlier batches.
 type shape struct {
 	Hessian []float64 `json:"hessian"` // of the measure: a recent mean
 	Memory  float64   `json:"memory"`  // the samples in that mean
-	Spread  []float64 `json:"spread"`  // the recent mean of the gradient's magnitude
+
+	// Normal is the recent mean of the gradient, and Spread that of its magnitude.
+	Normal []float64 `json:"normal"`
+	Spread []float64 `json:"spread"`
 
 	// Bound and CostBound are diagonal matrices at least as curved as the measure
 	// and the cost, so a step scaled by them never overshoots the model.
@@ -32,16 +38,20 @@ type shape struct {
 
 func newShape(d int) shape {
 	vector := func(n int) []float64 { return make([]float64, n) }
-	return shape{Hessian: vector(d * d), Curve: vector(d * d), Spread: vector(d), Bound: vector(d), CostBound: vector(d)}
+	return shape{
+		Hessian: vector(d * d), Curve: vector(d * d),
+		Normal: vector(d), Spread: vector(d), Bound: vector(d), CostBound: vector(d),
+	}
 }
 
 func (h *shape) fits(d int) bool {
 	return len(h.Hessian) == d*d && len(h.Curve) == d*d && h.Memory >= 0 &&
-		len(h.Spread) == d && len(h.Bound) == d && len(h.CostBound) == d
+		len(h.Normal) == d && len(h.Spread) == d && len(h.Bound) == d && len(h.CostBound) == d
 }
 
 func (h *shape) observe(obs *Observation, recent float64) {
 	for p, g := range obs.Gradient {
+		h.Normal[p] += recent * (g - h.Normal[p])
 		h.Spread[p] += recent * (math.Abs(g) - h.Spread[p])
 	}
 	if obs.Curvature == nil || !numeric.AllFinite(obs.Curvature) {
@@ -54,17 +64,16 @@ func (h *shape) observe(obs *Observation, recent float64) {
 	}
 }
 
-// bend changes slope as the model's gradient changes along step.
-func (h *shape) bend(slope, step []float64) {
-	for p := range slope {
-		for q, c := range h.Curve[p*len(step):][:len(step)] {
-			slope[p] += c * step[q]
-		}
+// bend returns by how much component p of the model's gradient changes along step.
+func (h *shape) bend(p int, step []float64) (change float64) {
+	for q, c := range h.Curve[p*len(step):][:len(step)] {
+		change += c * step[q]
 	}
+	return change
 }
 
 // refresh takes the bounds and the model's curvature anew, at θ.
-func (h *shape) refresh(o *Optimizer, w weights) {
+func (h *shape) refresh(o *Optimizer) {
 	d := len(h.Bound)
 	for p := range d {
 		for q := range d {
@@ -74,10 +83,10 @@ func (h *shape) refresh(o *Optimizer, w weights) {
 	h.differentiateCost(o)
 	bound(o, h.Bound, h.Curve, h.Spread)
 	bound(o, h.CostBound, h.costHessian, o.costGrad)
-	if w.Measure == 0 {
+	if o.state.Price == 0 {
 		return
 	}
-	ridge := numeric.Clamp(leastCurve-h.leastEigenvalue(w.Cost/w.Measure), 0, 2)
+	ridge := numeric.Clamp(leastCurve-h.leastEigenvalue(1/o.state.Price), 0, 2)
 	for p, b := range h.Bound {
 		h.Curve[p*d+p] += ridge * b
 	}
@@ -94,7 +103,7 @@ func bound(o *Optimizer, diagonal, matrix, grad []float64) {
 			sum += math.Abs(c) * o.size(q)
 		}
 		size := o.size(p)
-		diagonal[p] = max(sum, math.Abs(grad[p]), 1e-60/size) / size
+		diagonal[p] = max(sum, math.Abs(grad[p]), tiny/size) / size
 	}
 }
 
@@ -122,12 +131,12 @@ func (h *shape) differentiateCost(o *Optimizer) {
 	}
 }
 
-// leastEigenvalue returns that of Curve + price·(the cost's Hessian), relative
+// leastEigenvalue returns that of Curve + weight·(the cost's Hessian), relative
 // to Bound.
-func (h *shape) leastEigenvalue(price float64) float64 {
+func (h *shape) leastEigenvalue(weight float64) float64 {
 	d, total := len(h.Bound), h.costHessian
 	for i := range total {
-		total[i] = (h.Curve[i] + price*total[i]) / (math.Sqrt(h.Bound[i/d]) * math.Sqrt(h.Bound[i%d]))
+		total[i] = (h.Curve[i] + weight*total[i]) / (math.Sqrt(h.Bound[i/d]) * math.Sqrt(h.Bound[i%d]))
 	}
 	if !numeric.AllFinite(total) {
 		return 0
@@ -149,15 +158,4 @@ func (h *shape) leastEigenvalue(price float64) float64 {
 		return 0
 	}
 	return slices.Min(eigen.Values(h.grad))
-}
-
-// exchange returns the weight at which the measure is as curved as the cost.
-func (h *shape) exchange(o *Optimizer) float64 {
-	cost, measure := 0.0, 0.0
-	for p := range h.Bound {
-		size := o.size(p)
-		cost += h.CostBound[p] * size * size
-		measure += h.Bound[p] * size * size
-	}
-	return cost / measure
 }

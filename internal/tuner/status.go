@@ -63,6 +63,9 @@ func (t *Tuner) Status() Status {
 		cost = problem.Cost(s.Recommended, nil)
 	}
 	s.Gradient, s.Measure = slices.Clone(o.Gradient()), o.Measure()
+	if t.options.Measure.Share() {
+		s.Measure = min(s.Measure, 1) // in an overload the optimizer sees a bound on it
+	}
 	s.Objective = orZero(t.objective(s.Measure, cost))
 	s.MeanObjective, s.ArrivalRate = orZero(t.Total/float64(t.Seen)), orZero(1/t.Rate.Gap)
 	if problem.HasTarget {

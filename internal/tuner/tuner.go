@@ -158,6 +158,9 @@ func (t *Tuner) iterate(step bool) error {
 
 	if step = step && est.Gradient != nil; step {
 		obs := optimizer.Observation{Size: est.Weight, Value: est.Value, Gradient: est.Gradient, Curvature: est.Curvature}
+		if est.Stuck {
+			obs.Value = est.Delay
+		}
 		if t.optimizer.Step(&obs) != nil {
 			return t.overflow(est)
 		}
