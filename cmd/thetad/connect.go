@@ -9,7 +9,10 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
 
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/input"
 )
 
 // connection holds the flags of a command that talks to a NATS server.
@@ -43,6 +46,26 @@ func (c *connection) over(file bus.Access) bus.Access {
 // connect returns a connection to the server that access names, or else to the
 // default one. It gives a server that is just starting a moment to answer.
 func (a *app) connect(ctx context.Context, access bus.Access) (*nats.Conn, error) {
+	return a.connectWithin(ctx, access, 2*time.Second)
+}
+
+func (a *app) connectWithin(ctx context.Context, access bus.Access, patience time.Duration) (*nats.Conn, error) {
 	access.URL = cmp.Or(access.URL, "nats://"+bus.DefaultListen)
-	return bus.Connect(ctx, access, 2*time.Second, a.log)
+	return bus.Connect(ctx, access, patience, a.log)
+}
+
+// accessOf returns what a configuration says of its server.
+func accessOf(c *config.Config) bus.Access {
+	n := &c.NATS
+	return bus.Access{
+		URL: n.URL, Credentials: n.Credentials, TokenFile: n.TokenFile, TLSCA: n.TLSCA, TLSCert: n.TLSCert, TLSKey: n.TLSKey,
+	}
+}
+
+// checkRunName checks the argument NAME.
+func checkRunName(name string) error {
+	if err := client.CheckName(name); err != nil {
+		return input.Errorf("", "%w (thetad check FILE shows a run's name)", err)
+	}
+	return nil
 }

@@ -30,7 +30,7 @@ type Access struct {
 // Connect returns a connection that reconnects for ever. While no server
 // answers, it tries again for as long as patience lasts.
 func Connect(ctx context.Context, a Access, patience time.Duration, log *zap.Logger) (*nats.Conn, error) {
-	options, err := a.options()
+	options, err := a.Options()
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +76,8 @@ func refusal(where string, err error) error {
 	return nil
 }
 
-func (a Access) options() ([]nats.Option, error) {
+// Options returns the options of a connection with this access.
+func (a Access) Options() ([]nats.Option, error) {
 	var options []nats.Option
 	if a.TokenFile != "" {
 		token, err := readToken(a.TokenFile)

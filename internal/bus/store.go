@@ -17,7 +17,7 @@ import (
 
 // requestTimeout bounds one request to JetStream. A cluster that is choosing a
 // leader does not answer at all, so it is short, and requests are repeated.
-const requestTimeout = 1500 * time.Millisecond
+const requestTimeout = time.Second
 
 // StoreOptions describe the streams of one run.
 type StoreOptions struct {

@@ -1,0 +1,111 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/micro"
+	"github.com/spf13/cobra"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/daemon"
+	"github.com/thetad/thetad/internal/input"
+)
+
+func init() { register(newCtlCommand) }
+
+func newCtlCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "ctl NAME VERB [PARAMETER=VALUE…]",
+		Short: "Ask a running daemon for its status, or steer it",
+		Long: `Ctl sends a verb to the daemon that leads a run, and prints where the run then stands.
+
+  status  changes nothing
+  pause   keeps θ where it is; the daemon goes on learning
+  pin     puts θ at the given values at once, and keeps it there
+  resume  ends a pause or a pin
+  reset   forgets everything, and puts θ back at its start
+
+A live run remembers a pause or a pin across restarts.`,
+		Example: "  thetad ctl api status\n  thetad ctl api pin speed=400",
+		Args:    cobra.MinimumNArgs(2),
+		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+			if len(args) == 1 {
+				return daemon.Verbs, cobra.ShellCompDirectiveNoFileComp
+			}
+			return nil, cobra.ShellCompDirectiveNoFileComp
+		},
+	}
+	connection := connectFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		name, verb, values := args[0], args[1], args[2:]
+		if err := cmp.Or(checkRunName(name), checkVerb(verb, values)); err != nil {
+			return err
+		}
+		nc, err := a.connect(cmd.Context(), connection.over(bus.Access{}))
+		if err != nil {
+			return err
+		}
+		defer nc.Close()
+		u, err := control(cmd.Context(), nc, name, verb, strings.Join(values, " "))
+		if err != nil {
+			return err
+		}
+		if a.json {
+			return writeJSON(cmd.OutOrStdout(), u)
+		}
+		_, err = io.WriteString(cmd.OutOrStdout(), summarize(u, nil))
+		return err
+	}
+	return cmd
+}
+
+func checkVerb(verb string, values []string) error {
+	switch {
+	case !slices.Contains(daemon.Verbs, verb):
+		return input.Errorf("ctl", "%q is not a verb: use one of %s", verb, strings.Join(daemon.Verbs, ", "))
+	case verb == "pin" && len(values) == 0:
+		return input.Errorf("ctl pin", "no value is given: add PARAMETER=VALUE, or use pause to keep θ where it is")
+	case verb != "pin" && len(values) > 0:
+		return input.Errorf("ctl "+verb, "only pin takes values: leave out %q", values[0])
+	}
+	return nil
+}
+
+// control repeats a request only while it reaches nobody, as during a start or a takeover.
+func control(ctx context.Context, nc *nats.Conn, name, verb, body string) (u client.Update, err error) {
+	ctx, cancel := context.WithTimeout(ctx, 15*time.Second)
+	defer cancel()
+	var reply *nats.Msg
+	for began := time.Now(); ; time.Sleep(50 * time.Millisecond) {
+		reply, err = nc.RequestWithContext(ctx, daemon.ControlSubject(name, verb), []byte(body))
+		if !errors.Is(err, nats.ErrNoResponders) {
+			break
+		}
+		if time.Since(began) > time.Second {
+			return u, fmt.Errorf("no daemon runs %q on %s: check the name, and --server", name, bus.Redact(nc.ConnectedUrl()))
+		}
+	}
+	if err != nil {
+		return u, fmt.Errorf("no answer from the daemon of %q (%w): it may or may not have had the request", name, err)
+	}
+	switch reason := reply.Header.Get(micro.ErrorHeader); {
+	case reply.Header.Get(micro.ErrorCodeHeader) == daemon.CodeRefused:
+		return u, input.Errorf("ctl "+verb, "%s", reason)
+	case reason != "":
+		return u, errors.New(reason)
+	}
+	if err := json.Unmarshal(reply.Data, &u); err != nil {
+		return u, fmt.Errorf("the answer is not an update: %w", err)
+	}
+	return u, nil
+}

@@ -1,0 +1,114 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/input"
+)
+
+func init() { register(newFeedCommand) }
+
+type feedCommand struct {
+	*app
+	connection *connection
+	wait       time.Duration
+}
+
+type feedReport struct {
+	Lines  int64 `json:"lines"`  // that were sent and acknowledged
+	Broken int64 `json:"broken"` // of those
+}
+
+func newFeedCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "feed NAME",
+		Short: "Publish jobs, given as JSON lines on standard input",
+		Long: `Feed sends the jobs on standard input to a live run. Each line is a job in JSON, or
+an array of jobs. It sends them in batches, waits out a restart of the daemon or of the
+server, and ends once every job is stored. No job counts twice.
+
+A line that is not JSON is sent too, for the daemon to count as rejected. Feed then
+goes on, and ends with status 2.`,
+		Example: `  echo '{"arrival": 10.0, "start": 10.1, "end": 10.4}' | thetad feed api
+  tail -F jobs.log | thetad feed api`,
+		Args: cobra.ExactArgs(1),
+	}
+	f := &feedCommand{app: a, connection: connectFlags(cmd)}
+	cmd.Flags().DurationVar(&f.wait, "wait", 5*time.Second, "how long to wait at first for the server, and for the run")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return f.run(cmd.Context(), args[0], cmd.InOrStdin(), cmd.OutOrStdout())
+	}
+	return cmd
+}
+
+func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, stdout io.Writer) error {
+	if err := checkRunName(name); err != nil {
+		return err
+	}
+	nc, err := f.connectWithin(ctx, f.connection.over(bus.Access{}), f.wait)
+	if err != nil {
+		return err
+	}
+	defer nc.Close()
+	producer, err := client.NewProducer(nc, name)
+	if err != nil {
+		return err
+	}
+	// After a signal, what has been read gets a moment to be stored.
+	sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(2*time.Second, cancel) })()
+
+	var report feedReport
+	var broken error
+	for b := range batches(ctx, stdin, nc.MaxPayload()) {
+		if b.err != nil {
+			return fmt.Errorf("reading standard input after %d lines: %w", report.Lines, b.err)
+		}
+		if err := f.send(sending, producer, b.message, report.Lines == 0); err != nil {
+			return fmt.Errorf("the jobs from line %d on did not reach %q: %w", b.line, name, err)
+		}
+		if report.Lines += b.lines; b.fault != "" {
+			if report.Broken++; broken == nil {
+				broken = input.Errorf(fmt.Sprint("standard input:", b.line), "%s", b.fault)
+			}
+			if report.Broken <= 10 {
+				f.log.Warn(fmt.Sprintf("line %d: %s", b.line, b.fault))
+			}
+		}
+	}
+	if f.json {
+		err = writeJSON(stdout, report)
+	}
+	if broken != nil {
+		return fmt.Errorf("%w (%d of %d lines are broken; the rest are stored)", broken, report.Broken, report.Lines)
+	}
+	return err
+}
+
+// send gives up only on a run that has never taken a message: its name may be wrong.
+func (f *feedCommand) send(ctx context.Context, producer *client.Producer, message []byte, first bool) error {
+	if first {
+		var cancel func()
+		ctx, cancel = context.WithTimeoutCause(ctx, max(f.wait, time.Second),
+			errors.New("no live run of that name takes jobs: check the name and --server, or raise --wait"))
+		defer cancel()
+	}
+	complain := time.Now().Add(2 * time.Second)
+	producer.OnRetry = func(err error) {
+		if time.Now().After(complain) {
+			f.log.Warn("waiting for the jobs to be stored", zap.Error(err))
+			complain = time.Now().Add(time.Minute)
+		}
+	}
+	return producer.Send(ctx, message)
+}

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/daemon"
+)
+
+func init() { register(newRunCommand) }
+
+type runCommand struct {
+	*app
+	connection  *connection
+	sets        *[]string
+	stay, reset bool
+	trajectory  string
+}
+
+func newRunCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run FILE",
+		Short: "Optimize θ, and publish it over NATS",
+		Long: `Run optimizes and publishes until the budget or the trace ends, or a signal comes.
+Unless it is given a NATS server, it starts one of its own.
+
+A live run resumes from its stored state, and reads FILE again on SIGHUP. If another
+daemon leads the same run on the same server, this one stands by to take over.`,
+		Example: "  thetad run examples/mm1.toml\n  thetad run examples/mm1.toml --set queue.pace=20000 --stay",
+		Args:    cobra.ExactArgs(1),
+	}
+	r := &runCommand{app: a, connection: connectFlags(cmd), sets: setFlag(cmd)}
+	cmd.Flags().BoolVar(&r.stay, "stay", false, "keep serving after the run has ended")
+	cmd.Flags().BoolVar(&r.reset, "reset", false, "discard the stored state of a live run of this name")
+	cmd.Flags().StringVar(&r.trajectory, "trajectory", "", "write every iteration to this CSV `file`")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error { return r.run(cmd.Context(), args[0], cmd.OutOrStdout()) }
+	return cmd
+}
+
+func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) error {
+	load := func() (*config.Config, error) { return r.load(file, *r.sets) }
+	c, err := load()
+	if err != nil {
+		return err
+	}
+	if c.Gradient.Measure == gradient.ZeroWait {
+		r.log.Warn(c.Place("objective.measure") + ": zero-wait is the share of jobs served at once, so minimizing it makes more of them wait: " +
+			`"wait" or "exceedance" is probably meant`)
+	}
+	options := daemon.Options{
+		Config: c, Log: r.log, Access: r.connection.over(accessOf(c)), Reset: r.reset, Stay: r.stay, Reload: load,
+	}
+	if c.Source == config.SourceLive {
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		defer signal.Stop(hangups)
+		options.Reloads = hangups
+	}
+	rows, err := openTrajectory(r.trajectory, c)
+	if err != nil {
+		return err
+	}
+	defer rows.close() //nolint:errcheck // a run that has not failed closes it below
+	if rows != nil {
+		options.Iteration = rows.write
+	}
+
+	var d *daemon.Daemon
+	var stopProgress func()
+	options.Ended = func(last client.Update) error {
+		stopProgress()
+		return errors.Join(r.report(stdout, d.Config(), last), rows.close())
+	}
+	if d, err = daemon.Start(ctx, options); err != nil {
+		return unlessInterrupted(ctx, err)
+	}
+	defer d.Close()
+	stopProgress = r.showProgress(d)
+	defer stopProgress()
+	return d.Run(ctx)
+}
+
+func (r *runCommand) report(w io.Writer, c *config.Config, last client.Update) error {
+	if r.json {
+		return writeJSON(w, last)
+	}
+	_, err := io.WriteString(w, summarize(last, c))
+	return err
+}
+
+// unlessInterrupted drops the error that a signal has caused.
+func unlessInterrupted(ctx context.Context, err error) error {
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/exact"
+)
+
+// summarize says where a run stands. Without its configuration, it says less.
+func summarize(u client.Update, c *config.Config) string {
+	names, measure := slices.Sorted(maps.Keys(u.Theta)), "measure"
+	var optimum exact.Solution
+	if c != nil {
+		measure = string(c.Gradient.Resolve(c.Model).Measure)
+		// A standby may show a run that its leader has since reset to other parameters.
+		if own := c.Names(); slices.Equal(slices.Sorted(slices.Values(own)), names) {
+			names = own
+			if solution, ok := exact.Optimum(c); ok {
+				optimum = solution
+			}
+		}
+	}
+	var b strings.Builder
+	fmt.Fprintf(&b, "%s: %s after %s jobs in %s iterations\n", u.Name, u.State, grouped(u.Jobs), grouped(u.N))
+	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
+	row := func(label string, value float64, remarks ...string) {
+		fmt.Fprintf(table, "  %s\t%.6g", label, value)
+		if remarks = slices.DeleteFunc(remarks, func(s string) bool { return s == "" }); len(remarks) > 0 {
+			fmt.Fprint(table, "\t", strings.Join(remarks, "; "))
+		}
+		fmt.Fprintln(table)
+	}
+	for p, name := range names {
+		interval, has := u.Interval[name]
+		remarks := []string{
+			when(u.Recommended[name] != u.Theta[name], "recommended %.6g", u.Recommended[name]),
+			when(has, "95%% interval [%.6g, %.6g]", interval[0], interval[1]),
+		}
+		if optimum.Theta != nil {
+			remarks = append(remarks, fmt.Sprintf("exact optimum %.6g", optimum.Theta[p]))
+		}
+		row(name, u.Theta[name], remarks...)
+	}
+	if u.N > 0 {
+		row("objective", u.Objective, fmt.Sprintf("mean over the run %.6g", u.MeanObjective),
+			when(optimum.Theta != nil, "exact optimum %.6g", optimum.Objective))
+		row(measure, u.Measure, targetRemark(u.Target), fmt.Sprintf("at %.4g arrivals a second", u.ArrivalRate))
+	}
+	if u.ModelError != nil {
+		fmt.Fprintf(table, "  model error\t%.3f\n", *u.ModelError)
+	}
+	table.Flush()
+	if optimum.Theta != nil {
+		fmt.Fprintf(&b, "Exact values: %s.\n", optimum.Formula)
+	}
+	if n := u.Counts; n != nil {
+		fmt.Fprintf(&b, "Jobs: %s received, %s rejected, %s late, %s lost.\n",
+			grouped(n.Received), grouped(n.Rejected), grouped(n.Late), grouped(n.Lost))
+	}
+	for _, warning := range u.Warnings {
+		fmt.Fprintf(&b, "Warning: %s\n", warning)
+	}
+	return b.String()
+}
+
+func when(condition bool, format string, args ...any) string {
+	if !condition {
+		return ""
+	}
+	return fmt.Sprintf(format, args...)
+}
+
+func targetRemark(t *client.Target) string {
+	if t == nil {
+		return ""
+	}
+	return fmt.Sprintf("target %g %s", t.Limit, t.State)
+}
+
+// formatTheta returns words of the form name=value.
+func formatTheta(theta client.Theta) string {
+	var words []string
+	for _, name := range slices.Sorted(maps.Keys(theta)) {
+		words = append(words, fmt.Sprintf("%s=%.6g", name, theta[name]))
+	}
+	return strings.Join(words, " ")
+}
+
+// grouped writes a count with commas between the thousands.
+func grouped(n int64) string {
+	digits := strconv.FormatInt(n, 10)
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
+}

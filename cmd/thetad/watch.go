@@ -1,0 +1,94 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/bus"
+)
+
+func init() { register(newWatchCommand) }
+
+type watchCommand struct {
+	*app
+	connection *connection
+	all        bool
+	exec       string
+}
+
+func newWatchCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "watch NAME",
+		Short: "Print the current θ of a run, and then each update",
+		Long: `Watch prints the current θ of a run, and then each update, until the run is done.
+
+The command of --exec runs in the shell, first for the current θ and then for each
+change. It finds the values in THETA_<PARAMETER>. If it fails it is run again, and
+if it is too slow for the updates it skips to the newest.`,
+		Example: "  thetad watch mm1 --all\n  thetad watch api --exec 'set-speed \"$THETA_SPEED\"'",
+		Args:    cobra.ExactArgs(1),
+	}
+	w := &watchCommand{app: a, connection: connectFlags(cmd)}
+	cmd.Flags().BoolVar(&w.all, "all", false, "start at the oldest update that is kept")
+	cmd.Flags().StringVar(&w.exec, "exec", "", "run this shell `command` on each change of θ")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return unlessInterrupted(cmd.Context(), w.run(cmd.Context(), args[0], cmd.OutOrStdout()))
+	}
+	return cmd
+}
+
+func (w *watchCommand) run(ctx context.Context, name string, stdout io.Writer) error {
+	if err := checkRunName(name); err != nil {
+		return err
+	}
+	nc, err := w.connect(ctx, w.connection.over(bus.Access{}))
+	if err != nil {
+		return err
+	}
+	defer nc.Close()
+	watch := client.Watch
+	if w.all {
+		watch = client.WatchAll
+	}
+	silent := time.AfterFunc(2*time.Second, func() { w.log.Info(fmt.Sprintf("waiting for a run named %q", name)) })
+	defer silent.Stop()
+	hook := w.startHook(ctx)
+
+	var last client.Update
+	for u, failure := range watch(ctx, nc, name) {
+		silent.Stop()
+		if err = failure; err == nil {
+			err = w.print(stdout, u, last)
+		}
+		if err == nil && !maps.Equal(u.Theta, last.Theta) {
+			hook.apply(u)
+		}
+		if last = u; err != nil || u.State == client.Done {
+			break
+		}
+	}
+	return cmp.Or(err, hook.finish())
+}
+
+func (w *watchCommand) print(out io.Writer, u, before client.Update) error {
+	if w.json {
+		return writeJSON(out, u)
+	}
+	for _, warning := range u.Warnings {
+		if !slices.Contains(before.Warnings, warning) {
+			w.log.Warn(warning)
+		}
+	}
+	_, err := fmt.Fprintf(out, "%s  #%d  %s  %s%s  jobs %d%s\n", u.Time.Local().Format(time.DateTime), u.Seq, u.State, formatTheta(u.Theta),
+		when(!maps.Equal(u.Theta, u.Recommended), "  (recommended %s)", formatTheta(u.Recommended)),
+		u.Jobs, when(u.N > 0, "  objective %.5g", u.Objective))
+	return err
+}

@@ -1,0 +1,176 @@
+// Package daemon runs one configuration: it feeds jobs from any source to the
+// tuner, and publishes θ over NATS.
+//
+// A [run] is the state, and does no I/O. A [term] is the time for which this
+// daemon leads the run, and a [Daemon] goes from standby to term and back.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"go.uber.org/zap"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/tuner"
+)
+
+// Options say what to run. Config and Log are required.
+type Options struct {
+	Config *config.Config
+	Log    *zap.Logger
+	// Access replaces the keys of [nats] that it has. Without a URL, the daemon
+	// starts a server of its own.
+	Access bus.Access
+
+	Reset bool // discard the stored state
+	Stay  bool // go on serving after the run has ended
+	// Transient makes a live run settle for what the others do: free ports where the
+	// default ones are taken, and a store that goes with the process.
+	Transient bool
+
+	// On each signal from Reloads, a live run takes the configuration from Reload.
+	Reloads <-chan os.Signal
+	Reload  func() (*config.Config, error)
+
+	// These may be nil. They are called from the goroutine of [Daemon.Run].
+	Iteration func(tuner.Status)        // after each iteration
+	Ended     func(client.Update) error // once, with the last update, before any stay
+}
+
+// Daemon is a run with its NATS connection and its web server.
+type Daemon struct {
+	options Options
+	log     *zap.Logger
+	config  atomic.Pointer[config.Config]
+	current atomic.Pointer[client.Update]
+	leading atomic.Bool
+	pulse   *pulse
+
+	source *replay // nil if the run is live
+	server *bus.Server
+	nc     *nats.Conn
+	store  *bus.Store
+	web    *web
+}
+
+// Start opens the source, and starts or connects to the servers. The caller must
+// Close the daemon.
+func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
+	d := &Daemon{options: o, log: o.Log, pulse: newPulse(o.Log)}
+	d.config.Store(o.Config)
+	defer func() {
+		if err != nil {
+			d.Close()
+		}
+	}()
+	// What the configuration alone can fail at comes before any stored run is touched.
+	r, err := d.newRun()
+	if err != nil {
+		return nil, err
+	}
+	d.show(r.snapshot(time.Now()))
+	if !d.live() {
+		if d.source, err = openReplay(o.Config); err != nil {
+			return nil, err
+		}
+	}
+	if d.web, err = d.listenWeb(); err != nil {
+		return nil, err
+	}
+	if err := d.connect(ctx); err != nil {
+		return nil, err
+	}
+	d.web.serve(d)
+	return d, nil
+}
+
+// Run leads the run, or stands by, until it ends or ctx does. Neither is an error.
+func (d *Daemon) Run(ctx context.Context) error {
+	defer d.pulse.notify("STOPPING=1")
+	// A write that has begun gets a moment to finish, and so does the last one.
+	writes, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, cancel) })()
+
+	for {
+		t, err := d.awaitLead(ctx, writes)
+		if err == nil {
+			err = t.serve(ctx)
+		}
+		switch {
+		case ctx.Err() != nil && errors.Is(err, context.Canceled):
+			return d.end()
+		case errors.Is(err, bus.ErrFenced) && d.live():
+			d.log.Warn("another daemon has taken over")
+		default:
+			return err
+		}
+	}
+}
+
+func (d *Daemon) end() error {
+	ended := d.options.Ended
+	if d.options.Ended = nil; ended == nil {
+		return nil
+	}
+	return ended(d.Current())
+}
+
+// Close stops the servers. Subscribers get what has been published first.
+func (d *Daemon) Close() {
+	if d.source != nil {
+		d.source.stop()
+	}
+	d.web.close()
+	if d.nc != nil {
+		if d.nc.IsConnected() {
+			_ = d.nc.FlushTimeout(time.Second) // every write has been acknowledged; this is for replies
+		}
+		d.nc.Close()
+	}
+	if d.server != nil {
+		d.server.Linger(250 * time.Millisecond)
+		d.server.Close()
+	}
+}
+
+// The methods below are safe for concurrent use.
+
+// Config returns the configuration in force, which a reload replaces.
+func (d *Daemon) Config() *config.Config { return d.config.Load() }
+
+// Current returns the last update, with a live run's estimates and counts as they
+// were a moment ago. Its Seq is 0 before the first. It must not be changed.
+func (d *Daemon) Current() client.Update { return *d.current.Load() }
+
+// History returns at most limit updates, spread evenly over the kept trajectory.
+// They may be from before a restart or a reset, and have other parameters.
+func (d *Daemon) History(ctx context.Context, limit int) ([]client.Update, error) {
+	return d.store.History(ctx, limit)
+}
+
+// Leading reports whether this daemon is the one that publishes.
+func (d *Daemon) Leading() bool { return d.leading.Load() }
+
+// ServerURL returns the URL of the embedded NATS server, if there is one.
+func (d *Daemon) ServerURL() string {
+	if d.server == nil {
+		return ""
+	}
+	return d.server.URL()
+}
+
+func (d *Daemon) show(u client.Update) { d.current.Store(&u) }
+func (d *Daemon) live() bool           { return d.Config().Source == config.SourceLive }
+
+// lasting reports whether others rely on finding the run, and its state, again.
+func (d *Daemon) lasting() bool { return d.live() && !d.options.Transient }
+
+func (d *Daemon) newRun() (*run, error) { return newRun(d.Config(), d.options.Iteration, d.log) }

@@ -1,0 +1,77 @@
+package diagnose
+
+import "math"
+
+// If scale is true of the service, work does not depend on θ. The check compares
+// neighbouring windows of jobs between which the scale changed, and fits
+//
+//	Δ log(mean work) = slope × Δ log(scale).
+//
+// The slope is −1 for a service that ignores θ. Neighbours are used, and only
+// across a sizeable change, since over longer spans θ follows the work by design.
+const (
+	scaleJobs    = 512
+	leastChange  = 0.05 // of log scale
+	changesKept  = 16
+	leastChanges = 3
+	leastSlope   = 0.25
+	leastErrors  = 4.5 // standard errors of the slope
+)
+
+type scaleCheck struct {
+	Window  moments  `json:"window"`
+	Before  moments  `json:"before"`
+	Changes []change `json:"changes"`
+}
+
+// moments are sums over a window.
+type moments struct {
+	Jobs     int     `json:"jobs"`
+	LogScale float64 `json:"log_scale"`
+	Work     float64 `json:"work"`
+	Squares  float64 `json:"squares"`
+}
+
+// variance is that of log(mean work), by the delta method.
+func (m moments) variance() float64 { return max(m.Squares/(m.Work*m.Work)-1.0/scaleJobs, 0) }
+
+type change struct {
+	Scale    float64 `json:"scale"` // Δ log
+	Work     float64 `json:"work"`  // Δ log
+	Variance float64 `json:"variance"`
+}
+
+func (c *scaleCheck) add(logScale, work float64) {
+	w := &c.Window
+	w.LogScale += logScale
+	w.Work += work
+	w.Squares += work * work
+	if w.Jobs++; w.Jobs < scaleJobs {
+		return
+	}
+	if moved := (w.LogScale - c.Before.LogScale) / scaleJobs; math.Abs(moved) >= leastChange && w.Squares > 0 && c.Before.Squares > 0 {
+		c.Changes = keepLast(c.Changes, change{moved, math.Log(w.Work / c.Before.Work), w.variance() + c.Before.variance()}, changesKept)
+	}
+	c.Before, c.Window = *w, moments{}
+}
+
+func (c *scaleCheck) moves() bool {
+	if len(c.Changes) < leastChanges {
+		return false
+	}
+	var xx, xy, sampling, scatter float64
+	for _, ch := range c.Changes {
+		xx, xy = xx+ch.Scale*ch.Scale, xy+ch.Scale*ch.Work
+	}
+	slope := xy / xx
+	// The scatter about the line keeps one shift of the work itself, which θ then
+	// follows, from passing for a rule.
+	for _, ch := range c.Changes {
+		residual := ch.Work - slope*ch.Scale
+		sampling += ch.Scale * ch.Scale * ch.Variance
+		scatter += ch.Scale * ch.Scale * residual * residual
+	}
+	n := float64(len(c.Changes))
+	standardError := math.Sqrt(max(sampling, scatter*n/(n-1))) / xx
+	return math.Abs(slope) > max(leastSlope, leastErrors*standardError)
+}

@@ -1,0 +1,243 @@
+// Package intake turns the messages of a live service into jobs in order of
+// arrival. It reads no clock: what comes out depends on the stored messages
+// alone, and for jobs without their θ, on when θ was published.
+package intake
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/queue"
+)
+
+// maxHeld bounds the jobs that wait for stragglers, if they have one stage and
+// few parameters. Larger jobs get fewer.
+const maxHeld = 1 << 17
+
+// Block is the jobs that a message has released.
+type Block struct {
+	Jobs queue.Jobs
+	Seen []Seen // one for each job
+}
+
+// Seen is what was observed of a job, beyond its gap and work.
+type Seen struct {
+	Theta         []float64
+	Wait, Sojourn float64
+	HasWait       bool // whether every stage gave its start
+	Late          bool
+}
+
+// Intake is the state of reading one stream of jobs.
+type Intake struct {
+	state   state
+	config  *config.Config
+	decoder *decoder
+	order   order
+	undo    *queue.Undo
+	log     *zap.Logger
+
+	missing []span // jobs that were held when the state was stored, and are yet to be read again
+	block   Block
+	parts   [][]byte
+	spare   []*job
+	trial   *queue.Undo // finds out at once whether a job's θ can be undone
+	scrap   queue.Jobs
+}
+
+type state struct {
+	Stream   string     `json:"stream"`   // its id
+	Position uint64     `json:"position"` // the last message read
+	Stored   queue.Time `json:"stored"`   // and when that was stored
+	Broken   bool       `json:"broken"`   // whether messages after it are lost
+
+	Received int64 `json:"received"`
+	Rejected int64 `json:"rejected"`
+	Lost     int64 `json:"lost"`
+	Unsized  int64 `json:"unsized"` // messages lost before any was seen to estimate them by
+
+	Size      runningMean `json:"size"` // of a message, in jobs
+	Sojourn   runningMean `json:"sojourn"`
+	Producers producers   `json:"producers"`
+	Published published   `json:"published"`
+}
+
+// runningMean is the mean of the last few hundred values.
+type runningMean struct {
+	Value float64 `json:"value"`
+	N     float64 `json:"n"`
+}
+
+func (m *runningMean) add(x float64) {
+	m.N = min(m.N+1, 256)
+	m.Value += (x - m.Value) / m.N
+}
+
+// New returns an intake that has read nothing, and takes the start to be in force.
+func New(c *config.Config, log *zap.Logger) *Intake {
+	in := &Intake{
+		state:   state{Producers: producers{}, Published: published{{Theta: c.Start(0)}}},
+		decoder: newDecoder(c.Model, c.Names()),
+		undo:    queue.NewUndo(c.Model),
+		trial:   queue.NewUndo(c.Model),
+		log: log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
+			return zapcore.NewSamplerWithOptions(core, 10*time.Second, 8, 0)
+		})),
+	}
+	in.order = order{
+		limit:   maxHeld / (c.Model.Stages() + len(c.Parameters)/6),
+		release: in.release,
+		notice:  func(event string) { in.log.Warn(event) },
+	}
+	in.Configure(c)
+	return in
+}
+
+// Configure takes the lateness and bounds of a configuration of the same shape.
+func (in *Intake) Configure(c *config.Config) {
+	in.config, in.order.lateness = c, c.Live.Lateness.Seconds()
+}
+
+// Counts returns the totals so far. Late includes the latest jobs if they lie in
+// the past, and so falls if they turn out to come from a clock that was set back.
+func (in *Intake) Counts() client.Counts {
+	s := &in.state
+	return client.Counts{
+		Received: s.Received, Rejected: s.Rejected, Lost: s.Lost + s.Unsized,
+		Late: in.order.Late + int64(len(in.order.behind)),
+	}
+}
+
+// Take reads the message at or after [Intake.Next]. The block is valid until the next call.
+func (in *Intake) Take(m bus.Message) *Block {
+	in.block.Jobs.Clear()
+	in.block.Seen = in.block.Seen[:0]
+	in.SkipTo(m.Seq)
+	if m.Seq <= in.state.Position {
+		in.recover(m)
+		return &in.block
+	}
+	in.state.Position, in.state.Stored = m.Seq, timeOf(m.Stored)
+	if in.repeats(m) {
+		return &in.block
+	}
+	in.parts = split(in.parts[:0], m.Data)
+	in.measure(len(in.parts))
+	if len(in.parts) > client.MaxJobs {
+		in.state.Rejected += int64(len(in.parts))
+		in.log.Warn("rejected a message", zap.Uint64("message", m.Seq),
+			zap.String("cause", fmt.Sprintf("it has %d jobs, and the limit is %d: send fewer at once", len(in.parts), client.MaxJobs)))
+		return &in.block
+	}
+	if in.state.Broken {
+		in.state.Broken = false
+		in.order.cut()
+	}
+	for i, text := range in.parts {
+		j, err := in.decode(m, i)
+		if err == nil {
+			err = in.check(j)
+		}
+		if err != nil {
+			in.reject(j, text, err)
+			continue
+		}
+		in.state.Received++
+		in.order.add(j)
+	}
+	return &in.block
+}
+
+func (in *Intake) repeats(m bus.Message) bool {
+	if m.Producer == "" && m.Sequence == "" {
+		return false
+	}
+	sequence, err := strconv.ParseUint(m.Sequence, 10, 64)
+	if err != nil || m.Producer == "" || len(m.Producer) > maxName {
+		in.log.Warn("a message cannot be told from its repeats: give "+client.ProducerHeader+" a short name, and "+
+			client.SequenceHeader+" a whole number", zap.Uint64("message", m.Seq))
+		return false
+	}
+	// As ASCII, since a name that is not UTF-8 would not survive a commit.
+	name := strconv.QuoteToASCII(m.Producer)
+	return in.state.Producers.repeats(name[1:len(name)-1], sequence, m.Seq)
+}
+
+// decode returns job i of the message that has just been split.
+func (in *Intake) decode(m bus.Message, i int) (*job, error) {
+	var j *job
+	if n := len(in.spare); n > 0 {
+		j, in.spare = in.spare[n-1], in.spare[:n-1]
+	} else {
+		j = &job{}
+	}
+	j.seq, j.index = m.Seq, i
+	return j, in.decoder.decode(&j.Record, in.parts[i], func(began queue.Time) []float64 {
+		return in.state.Published.during(began, timeOf(m.Stored))
+	})
+}
+
+// check turns away what is well formed but absurd. One such job would leave the
+// model with a backlog that it never works off.
+func (in *Intake) check(j *job) error {
+	const slack = 1000
+	for i, p := range in.config.Parameters {
+		x := j.Theta[i]
+		if math.Abs(x) > slack*max(math.Abs(p.Min), math.Abs(p.Max)) || p.Min > 0 && x < p.Min/slack {
+			return fmt.Errorf("theta.%s is %g, nowhere near its range [%g, %g]", p.Name, x, p.Min, p.Max)
+		}
+	}
+	anonymous := j.Record
+	anonymous.Instance = ""
+	in.scrap.Clear()
+	if err := in.trial.Append(&in.scrap, &anonymous); err != nil {
+		return err
+	}
+
+	const tenMinutes, year = 600, 365 * 86400
+	usual, sojourn, limit := &in.state.Sojourn, j.end().Sub(j.Arrival), float64(year)
+	if usual.N >= 16 {
+		limit = min(limit, max(tenMinutes, 1e4*usual.Value))
+	}
+	if sojourn <= year {
+		usual.add(min(sojourn, limit)) // so that a lasting change is soon believed
+	}
+	if sojourn > limit {
+		return fmt.Errorf("end is %.3g s after arrival, out of all proportion: one of the two is wrong", sojourn)
+	}
+	return nil
+}
+
+func (in *Intake) reject(j *job, text []byte, cause error) {
+	in.state.Rejected++
+	in.spare = append(in.spare, j)
+	if entry := in.log.Check(zap.WarnLevel, "rejected a job"); entry != nil {
+		entry.Write(zap.String("cause", cause.Error()), zap.Uint64("message", j.seq),
+			zap.ByteString("job", text[:min(len(text), 200)]))
+	}
+}
+
+func (in *Intake) release(j *job, how release) {
+	in.spare = append(in.spare, j)
+	if how == afterCut {
+		in.undo.Rebase(j.Arrival)
+	}
+	if in.undo.Append(&in.block.Jobs, &j.Record) != nil {
+		return // check has made the same trial
+	}
+	seen := Seen{Theta: j.Theta, Sojourn: j.end().Sub(j.Arrival), HasWait: true, Late: how == late}
+	reached := j.Arrival
+	for _, v := range j.Visits {
+		seen.Wait += v.Start.Sub(reached)
+		seen.HasWait, reached = seen.HasWait && v.HasStart, v.End
+	}
+	in.block.Seen = append(in.block.Seen, seen)
+}
