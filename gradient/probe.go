@@ -59,7 +59,9 @@ func (pr *probe) begin(e *Estimator) {
 			pr.Paths[i].follow(e.real)
 		}
 		for p := range pr.Axes {
-			pr.Axes[p].adapt()
+			if pr.Axes[p].adapt(); e.model.Overtakes() {
+				pr.Axes[p].Share = mostShift // jobs that swap places are noise in any less
+			}
 		}
 	}
 	if pr.Running {

@@ -146,7 +146,7 @@ func (a *newton) clip(o *Optimizer) (clipped, turned bool) {
 func (a *newton) recenter(o *Optimizer, price float64) {
 	for p, step := range a.Last {
 		a.Level += a.Shape.Normal[p] * step
-		a.Slope[p] = -o.costGrad[p] - step/a.ease[p] + price*a.Shape.bend(p, a.Last)
+		a.Slope[p] = -o.costGrad[p] - (1-a.Shape.Ridge)*step/a.ease[p] + price*a.Shape.bend(p, a.Last)
 	}
 }
 

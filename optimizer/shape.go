@@ -29,9 +29,10 @@ type shape struct {
 	// and the cost, so a step scaled by them never overshoots the model.
 	Bound     []float64 `json:"bound"`
 	CostBound []float64 `json:"cost_bound"`
-	// The model's curvature is Curve: the Hessian when the bounds were taken,
-	// plus as much of Bound as makes its sum with the cost convex.
+	// The model's curvature is Curve, which is the Hessian when the bounds were
+	// taken, plus Ridge times the bounds, which makes the objective convex.
 	Curve []float64 `json:"curve"`
+	Ridge float64   `json:"ridge"`
 
 	costHessian, point, grad []float64
 }
@@ -83,13 +84,7 @@ func (h *shape) refresh(o *Optimizer) {
 	h.differentiateCost(o)
 	bound(o, h.Bound, h.Curve, h.Spread)
 	bound(o, h.CostBound, h.costHessian, o.costGrad)
-	if o.state.Price == 0 {
-		return
-	}
-	ridge := numeric.Clamp(leastCurve-h.leastEigenvalue(1/o.state.Price), 0, 2)
-	for p, b := range h.Bound {
-		h.Curve[p*d+p] += ridge * b
-	}
+	h.Ridge = max(leastCurve-h.leastEigenvalue(o.state.Price), 0)
 }
 
 // bound sets diagonal to Gershgorin's bound on matrix, in units of the
@@ -131,27 +126,20 @@ func (h *shape) differentiateCost(o *Optimizer) {
 	}
 }
 
-// leastEigenvalue returns that of Curve + weight·(the cost's Hessian), relative
-// to Bound.
-func (h *shape) leastEigenvalue(weight float64) float64 {
-	d, total := len(h.Bound), h.costHessian
+// leastEigenvalue returns that of the objective's curvature, relative to its bound.
+func (h *shape) leastEigenvalue(price float64) float64 {
+	d, total, root := len(h.Bound), h.costHessian, h.point
+	for p := range root {
+		root[p] = math.Sqrt(h.CostBound[p] + price*h.Bound[p])
+	}
 	for i := range total {
-		total[i] = (h.Curve[i] + weight*total[i]) / (math.Sqrt(h.Bound[i/d]) * math.Sqrt(h.Bound[i%d]))
+		total[i] = (total[i] + price*h.Curve[i]) / (root[i/d] * root[i%d])
 	}
 	if !numeric.AllFinite(total) {
 		return 0
 	}
 	if d == 1 {
 		return total[0]
-	}
-	// Only the side of leastCurve matters, and a huge entry would drown the rest.
-	for p := range d {
-		if scale := math.Sqrt(total[p*d+p]); scale > 1e3 {
-			for q := range d {
-				total[p*d+q] *= 1e3 / scale
-				total[q*d+p] *= 1e3 / scale
-			}
-		}
 	}
 	var eigen mat.EigenSym
 	if !eigen.Factorize(mat.NewSymDense(d, total), false) {

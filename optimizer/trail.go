@@ -13,8 +13,6 @@ const (
 	blocksInMemory = 32 // a block is this part of the memory, so it grows with it
 	keptBlocks     = 64
 	intervalBlocks = 48 // the fewest that give an interval
-	stallBlocks    = 16 // those that the test for a stall looks at
-	stallScore     = 4.5
 )
 
 // trail is the recent path of θ, in blocks. A block's movement over its gain is
@@ -95,27 +93,43 @@ func (t *trail) closeBlock() {
 // has just closed and the recent ones all lean one way: the gain has then
 // decayed before θ arrived.
 func (t *trail) stalled(o *Optimizer) float64 {
-	if t.Size > 0 || t.Calm < stallBlocks {
+	if t.Size > 0 {
 		return 1
 	}
-	worst := 0.0
-	for p := range t.Moved {
-		mean, square, size := 0.0, 0.0, o.size(p)
-		for _, b := range t.Blocks[len(t.Blocks)-stallBlocks:] {
-			step := b.Step[p] / size
-			mean += step / stallBlocks
-			square += step * step / stallBlocks
+	for _, test := range stallTests {
+		if t.Calm < test.blocks {
+			break
 		}
-		const negligible = 1e-7
-		worst = max(worst, math.Abs(mean)/(math.Sqrt(max(square-mean*mean, 0)/(stallBlocks-1))+negligible))
+		// The more parameters, the more chances of a false alarm.
+		limit := test.score + 0.4*math.Log(float64(len(t.Moved)))
+		if lean := t.lean(o, test.blocks); lean > limit {
+			t.Calm = 0
+			return min(test.cut*lean/limit, 8)
+		}
 	}
-	// The more parameters, the more chances of a false alarm.
-	limit := stallScore + 0.4*math.Log(float64(len(t.Moved)))
-	if worst < limit {
-		return 1
+	return 1
+}
+
+// stallTests each give a false alarm on about one look in 3,000. The longer one
+// sees a drift that comes in bursts.
+var stallTests = [...]struct {
+	blocks     int
+	score, cut float64
+}{{16, 4.5, 2}, {40, 3.6, 4}}
+
+// lean returns the largest t statistic of a parameter's last n blocks.
+func (t *trail) lean(o *Optimizer, n int) (worst float64) {
+	const negligible = 1e-7
+	for p := range t.Moved {
+		mean, square, unit := 0.0, 0.0, 1/o.size(p)
+		for _, b := range t.Blocks[len(t.Blocks)-n:] {
+			step := b.Step[p] * unit
+			mean, square = mean+step, square+step*step
+		}
+		mean, square = mean/float64(n), square/float64(n)
+		worst = max(worst, math.Abs(mean)/(math.Sqrt(max(square-mean*mean, 0)/float64(n-1))+negligible))
 	}
-	t.Calm = 0
-	return min(2*worst/limit, 8)
+	return worst
 }
 
 // interval estimates the noise by overlapping batch means (Meketon and Schmeiser,
