@@ -105,6 +105,8 @@ const (
 type Failure struct {
 	Run   int    `json:"run"` // from 0
 	Error string `json:"error"`
+
+	badInput bool
 }
 
 // Point is where the runs stood after so many jobs.

@@ -1,0 +1,79 @@
+package compare
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+)
+
+// Quantiles come from the first runs, which are as random as any: at most so many
+// of each variant, and at most so many numbers of all variants together.
+const (
+	maxSample  = 1000
+	maxNumbers = 2 << 20
+)
+
+// A curve is the paths of a variant's runs.
+type curve struct {
+	marks   []int64
+	optimum []float64 // may be nil
+
+	runs    int
+	squares []float64 // of the errors of all runs, laid out as a path is
+
+	sample        int // the runs that are kept
+	paths, finals [][]float64
+}
+
+func (t *tally) drawCurve(variants int) {
+	stops := marks(t.config)
+	numbers := len(stops) * len(t.config.Parameters)
+	t.curve = &curve{
+		marks: stops, optimum: t.problem.optimum, squares: make([]float64, numbers),
+		sample: min(max(maxNumbers/variants/max(numbers, 1), 1), maxSample),
+	}
+}
+
+func (c *curve) add(o *Outcome) {
+	if c.runs++; c.runs <= c.sample {
+		c.paths, c.finals = append(c.paths, o.Path), append(c.finals, o.Theta)
+	}
+	if c.optimum == nil {
+		return
+	}
+	for at, x := range o.Path {
+		d := x - c.optimum[at%len(c.optimum)]
+		c.squares[at] += d * d
+	}
+}
+
+func (c *curve) points(names []string) []Point {
+	points := make([]Point, len(c.marks))
+	for m, jobs := range c.marks {
+		at := m * len(names)
+		points[m] = Point{Jobs: jobs, Quantiles: keyed(names, func(i int) Quantiles { return quantiles(column(c.paths, at+i)) })}
+		if c.optimum != nil {
+			points[m].RMSE = known(names, func(i int) float64 { return math.Sqrt(c.squares[at+i] / float64(c.runs)) })
+		}
+	}
+	return points
+}
+
+func (c *curve) finalsOf(names []string) Keyed[[]float64] {
+	return keyed(names, func(i int) []float64 { return column(c.finals, i) })
+}
+
+func column(rows [][]float64, i int) []float64 {
+	values := make([]float64, len(rows))
+	for r, row := range rows {
+		values[r] = row[i]
+	}
+	return values
+}
+
+func quantiles(values []float64) Quantiles {
+	slices.Sort(values)
+	at := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, values, nil) }
+	return Quantiles{at(0.05), at(0.25), at(0.5), at(0.75), at(0.95)}
+}
