@@ -1,0 +1,144 @@
+package chart
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"gonum.org/v1/plot"
+)
+
+// Scale says how an axis spaces and spells its values.
+type Scale int
+
+// The scales.
+const (
+	Linear Scale = iota
+	Log
+	Whole // linear, with ticks at whole numbers only
+	Time  // of [Seconds], spelt in the local zone
+)
+
+// Axis is one side of a chart.
+type Axis struct {
+	Label string
+	Scale Scale
+	// Cover holds the values that must be in view. Layers are clipped to them.
+	Cover []float64
+	// Tight leaves no margin beyond Cover.
+	Tight bool
+	// Rows, on a Y axis, replace the above: they name the places 0, 1, … from the top.
+	Rows []string
+}
+
+// Seconds returns the place of t on a [Time] axis.
+func Seconds(t time.Time) float64 { return float64(t.UnixMicro()) / 1e6 }
+
+// ScaleFor returns Log for positive values so far apart that a linear axis would
+// flatten most of them, and otherwise Linear.
+func ScaleFor(values []float64) Scale {
+	sorted := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
+	slices.Sort(sorted)
+	if n := len(sorted); n > 2 && sorted[0] > 0 && sorted[n-1] > 8*sorted[n/2] {
+		return Log
+	}
+	return Linear
+}
+
+// Reach returns core, and those of more that are at most so many of its spans
+// beyond it. It lets a band widen an axis without flattening the line inside it.
+func Reach(core []float64, spans float64, more ...[]float64) []float64 {
+	lo, hi := extent(core, Linear)
+	if lo > hi {
+		return slices.Concat(more...)
+	}
+	room := spans * max(hi-lo, 0.02*math.Abs(hi))
+	cover := []float64{lo, hi}
+	for _, v := range slices.Concat(more...) {
+		if v >= lo-room && v <= hi+room {
+			cover = append(cover, v)
+		}
+	}
+	return cover
+}
+
+// Beyond these sizes, the arithmetic of an axis would leave the floats.
+const huge, tiny = 1e300, 1e-290
+
+// extent returns the least and the greatest value that has a place on the scale.
+// Without any, lo > hi.
+func extent(values []float64, s Scale) (lo, hi float64) {
+	lo, hi = huge, -huge
+	for _, v := range values {
+		if math.Abs(v) <= huge && (s != Log || v >= tiny) && (s != Time || math.Abs(v) < 1e11) {
+			lo, hi = min(lo, v), max(hi, v)
+		}
+	}
+	return lo, hi
+}
+
+// ruler maps the values of an axis to [0, 1].
+type ruler struct {
+	scale  Scale
+	lo, hi float64 // on a log scale, in decades
+	rows   []string
+}
+
+func (a Axis) ruler() ruler {
+	if len(a.Rows) > 0 {
+		return ruler{lo: float64(len(a.Rows)) - 0.4, hi: -0.6, rows: a.Rows}
+	}
+	lo, hi := extent(a.Cover, a.Scale)
+	switch {
+	case lo > hi:
+		lo, hi = 0, 1
+	case a.Scale == Log:
+		lo, hi = math.Log10(lo), math.Log10(hi)
+	}
+	size := max(math.Abs(lo), math.Abs(hi))
+	var margin float64
+	switch {
+	case a.Scale == Time && hi-lo < 0.01, a.Scale == Whole && hi-lo < 1 && size < 1e6:
+		margin = 1
+	case a.Scale == Log && hi-lo < 1e-6, size < tiny:
+		margin = 0.5
+	case a.Scale != Time && hi-lo < 1e-6*size:
+		margin = 0.05 * size
+	case !a.Tight:
+		margin = 0.06 * (hi - lo)
+	}
+	return ruler{scale: a.Scale, lo: lo - margin, hi: hi + margin}
+}
+
+// place returns where v lies, or NaN if nowhere. What is far outside is brought
+// near enough to be clipped.
+func (r ruler) place(v float64) float64 {
+	if r.scale == Log {
+		v = math.Log10(v)
+	}
+	if math.IsInf(v, 0) {
+		return math.NaN()
+	}
+	return min(max((v-r.lo)/(r.hi-r.lo), -1e4), 1e4)
+}
+
+func inView(place float64) bool { return place >= -1e-9 && place <= 1+1e-9 }
+
+// ticks returns about so many labelled ticks at most, by value.
+func (r ruler) ticks(most int) (ticks []plot.Tick) {
+	switch {
+	case r.rows != nil:
+		for i, name := range r.rows {
+			ticks = append(ticks, plot.Tick{Value: float64(i), Label: name})
+		}
+	case r.scale == Log:
+		ticks = logTicks(r.lo, r.hi, most)
+	case r.scale == Time:
+		ticks = timeTicks(r.lo, r.hi, most, time.Local)
+	case r.scale == Whole:
+		ticks = linearTicks(r.lo, r.hi, min(most, max(int(min(r.hi-r.lo, 100)), 1)))
+	default:
+		ticks = linearTicks(r.lo, r.hi, most)
+	}
+	return slices.DeleteFunc(ticks, func(t plot.Tick) bool { return !inView(r.place(t.Value)) })
+}

@@ -1,0 +1,60 @@
+package chart
+
+import (
+	"html"
+	"html/template"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+)
+
+// Legend lists the named layers of the charts, each name once. It is HTML, which
+// wraps to any width.
+func Legend(charts ...*Chart) template.HTML {
+	var list strings.Builder
+	var named []string
+	for _, c := range charts {
+		for _, layer := range c.Layers {
+			if name, sample := layer.sample(); name != "" && !slices.Contains(named, name) {
+				named = append(named, name)
+				list.WriteString("<li>" + string(swatch(sample)) + html.EscapeString(name) + "</li>")
+			}
+		}
+	}
+	if named == nil {
+		return ""
+	}
+	return template.HTML(`<ul class="legend">` + list.String() + "</ul>")
+}
+
+func swatch(sample Layer) template.HTML {
+	const width, height = 22, 12
+	out, p := newCanvas(Size{width, height}, "chart", ""), plot.New()
+	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = 0, 1, 0, 1
+	for _, plotter := range sample.plotters(frame{x: unit, y: unit}) {
+		plotter.Plot(draw.NewCanvas(out, vg.Length(width), vg.Length(height)), p)
+	}
+	return out.close()
+}
+
+func (l Line) sample() (string, Layer) { return l.Name, Rule{Pen: l.Pen, At: 0.5} }
+
+func (r Rule) sample() (string, Layer) {
+	r.At = 0.5
+	return r.Name, r
+}
+
+func (b Band) sample() (string, Layer) {
+	b.X, b.Lo, b.Hi = []float64{0, 1}, []float64{0, 0}, []float64{1, 1}
+	return b.Name, b
+}
+
+func (d Dots) sample() (string, Layer) {
+	d.X, d.Y = []float64{0.5}, []float64{0.5}
+	return d.Name, d
+}
+
+func (s Shade) sample() (string, Layer) { return s.Name, Shade{From: 0, To: 1} }

@@ -1,0 +1,140 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/thetad/thetad/internal/chart"
+	"github.com/thetad/thetad/internal/compare"
+)
+
+// column is one of the table of results. It is left out if no variant has a value in it.
+type column struct {
+	head    string
+	class   class
+	meaning string // for the caption
+	// A column has a cell for each variant, or one for each of its parameters.
+	ofVariant   func(v compare.Variant) cell
+	ofParameter func(v compare.Variant, name string) cell
+}
+
+func (d comparison) columns() []column {
+	number := func(value *float64, digits int) cell { return cell{Text: chart.Number(orNaN(value), digits)} }
+	columns := []column{
+		{head: "Variant", class: words, ofVariant: func(v compare.Variant) cell { return cell{Text: v.Name, Class: words} }},
+		{head: "Runs", ofVariant: runsCell},
+		{head: "Parameter", class: words, ofParameter: func(_ compare.Variant, name string) cell { return cell{Text: name, Class: words} }},
+		{
+			head: "Mean [95%]", ofParameter: meanCell,
+			meaning: "Mean and SD are those of the final θ over runs.",
+		},
+		{head: "SD", ofParameter: func(v compare.Variant, name string) cell { return number(lookup(v.SD, name), 3) }},
+		{
+			head: "RMSE", ofParameter: func(v compare.Variant, name string) cell { return number(lookup(v.RMSE, name), 3) },
+			meaning: "RMSE is its root-mean-square error. A dagger (†) marks bias: the interval for the mean misses the optimum.",
+		},
+		{
+			head: "Coverage", ofParameter: coverageCell,
+			meaning: "Coverage is the share of runs whose own 95% interval holds the optimum.",
+		},
+		{
+			head: "Mean objective", ofVariant: func(v compare.Variant) cell { return number(v.MeanObjective, 5) },
+			meaning: "The mean objective is over all jobs of a run, learning included.",
+		},
+		{head: "Behind the best [95%]", ofVariant: differenceCell, meaning: d.differenceMeaning()},
+		{
+			head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} },
+			meaning: "Time is summed over runs.",
+		},
+	}
+	return slices.DeleteFunc(columns, func(c column) bool {
+		return c.head == "Parameter" && len(d.Parameters) == 1 || c.ofVariant == nil && len(d.Parameters) == 0 ||
+			c.head == "Behind the best [95%]" && d.criterion() == "" ||
+			!d.any(func(v compare.Variant) bool { return c.cell(v, d.Parameters[0]).Text != chart.Missing })
+	})
+}
+
+func (c column) cell(v compare.Variant, parameter string) cell {
+	if c.ofVariant != nil {
+		return c.ofVariant(v)
+	}
+	return c.ofParameter(v, parameter)
+}
+
+func (d comparison) differenceMeaning() string {
+	text := "The difference from the best variant is in " + d.criterion() + ", with a paired interval."
+	if strings.Contains(text, "scaled") {
+		text += " The scaled RMSE is that of the distance from the optimum, each parameter as a share of its range."
+	}
+	return text
+}
+
+func (d comparison) results() {
+	columns, t := d.columns(), table{Caption: "Where the runs ended."}
+	for _, c := range columns {
+		t.Head = append(t.Head, cell{Text: c.head, Class: c.class})
+		t.Caption = strings.TrimSpace(t.Caption + " " + c.meaning)
+	}
+	several, problem := d.severalProblems(), 0
+	for _, v := range slices.SortedStableFunc(slices.Values(d.Variants), func(a, b compare.Variant) int { return cmp.Compare(a.Problem, b.Problem) }) {
+		var rows [][]cell
+		if several && v.Problem != problem {
+			problem = v.Problem
+			rows = append(rows, []cell{{Text: fmt.Sprintf("Problem %d. %s", problem, d.optimumText(v.Optimum)), Class: subhead, Columns: len(columns)}})
+		}
+		for i, name := range d.Parameters {
+			var row []cell
+			for _, c := range columns {
+				if c.ofVariant == nil || i == 0 {
+					row = append(row, c.cell(v, name))
+				}
+				if c.ofVariant != nil && i == 0 {
+					row[len(row)-1].Rows = len(d.Parameters)
+				}
+			}
+			rows = append(rows, row)
+		}
+		t.Groups = append(t.Groups, rows)
+	}
+	d.table(t)
+}
+
+func runsCell(v compare.Variant) cell {
+	c := cell{Text: chart.Count(int64(v.Runs))}
+	if v.Failed > 0 {
+		c.Mark = chart.Count(int64(v.Failed)) + " failed"
+	}
+	return c
+}
+
+func meanCell(v compare.Variant, name string) cell {
+	interval := lookup(v.MeanInterval, name)
+	c := estimate(orNaN(lookup(v.Mean, name)), interval)
+	// The verdict is the variant's. The dagger goes to the parameters that it is due to.
+	if optimum := lookup(v.Theta, name); v.Biased != nil && *v.Biased && interval != nil && optimum != nil &&
+		(*optimum < interval[0] || *optimum > interval[1]) {
+		c.Text = "† " + c.Text
+	}
+	return c
+}
+
+func coverageCell(v compare.Variant, name string) cell {
+	share := orNaN(lookup(v.Coverage, name))
+	if math.IsNaN(share) {
+		return cell{Text: chart.Missing}
+	}
+	return cell{Text: fmt.Sprintf("%.0f%%", 100*share)}
+}
+
+func differenceCell(v compare.Variant) cell {
+	switch {
+	case v.Best:
+		return cell{Text: "best", Class: strong}
+	case v.Difference == nil:
+		return cell{Text: chart.Missing}
+	}
+	return estimate(v.Difference.Value, v.Difference.Interval)
+}

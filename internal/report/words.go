@@ -1,0 +1,91 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/thetad/thetad/internal/chart"
+)
+
+func sentence(s string) string { return strings.TrimSuffix(s, ".") + "." }
+
+// some spells a count with its noun.
+func some[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return chart.Count(int64(n)) + " " + noun
+}
+
+// setting spells θ as "a = 1, b = 2".
+func setting(names []string, theta map[string]float64) string {
+	parts := make([]string, len(names))
+	for i, name := range names {
+		parts[i] = name + " = " + chart.Exact(rounded(theta[name]))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// rounded keeps four digits.
+func rounded(x float64) float64 {
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', 3, 64), 64) // it was just formatted
+	return x
+}
+
+// halfWidth is 0 for no interval.
+func halfWidth(interval *[2]float64) float64 {
+	if interval == nil {
+		return 0
+	}
+	return (interval[1] - interval[0]) / 2
+}
+
+// bracket spells an interval to the digits that its width warrants.
+func bracket(interval *[2]float64) string {
+	if interval == nil {
+		return ""
+	}
+	half := halfWidth(interval)
+	return "[" + chart.Within(interval[0], half) + ", " + chart.Within(interval[1], half) + "]"
+}
+
+// estimate is the cell of a value with its interval, which may be nil.
+func estimate(value float64, interval *[2]float64) cell {
+	return cell{Text: chart.Within(value, halfWidth(interval)), Note: bracket(interval)}
+}
+
+func duration(seconds float64) string {
+	switch {
+	case seconds < 0.9995:
+		return chart.Number(1000*seconds, 2) + " ms"
+	case seconds < 600:
+		return chart.Number(seconds, 2) + " s"
+	}
+	return fmt.Sprintf("%.0f min", seconds/60)
+}
+
+// lookup returns nil for a name that has no value.
+func lookup[T any](values map[string]T, name string) *T {
+	if value, ok := values[name]; ok {
+		return &value
+	}
+	return nil
+}
+
+// orNaN makes what is not known a dash in a table, and a gap in a chart.
+func orNaN(value *float64) float64 {
+	if value == nil {
+		return math.NaN()
+	}
+	return *value
+}
+
+func each[T, U any](items []T, f func(T) U) []U {
+	values := make([]U, len(items))
+	for i, item := range items {
+		values[i] = f(item)
+	}
+	return values
+}
