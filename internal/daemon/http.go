@@ -11,6 +11,7 @@ import (
 
 	"github.com/thetad/thetad/internal/input"
 	"github.com/thetad/thetad/internal/metrics"
+	dashboard "github.com/thetad/thetad/internal/web"
 )
 
 // routes is what http.listen serves.
@@ -18,6 +19,7 @@ func (d *Daemon) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", metrics.Handler(d))
 	mux.HandleFunc("GET /healthz", d.health)
+	mux.Handle("GET /", dashboard.Handler(d, d.web.listener.Addr()))
 	return mux
 }
 
