@@ -27,6 +27,12 @@ type Batch struct {
 	Patience int64 `json:"patience"`
 	// Empty makes the batch an independent replication, from an empty queue.
 	Empty bool `json:"empty,omitempty"`
+	// Sunk takes the present backlog as given. IPA then says what a change of θ does
+	// from now on, and not how the backlog might have been avoided.
+	Sunk bool `json:"sunk,omitempty"`
+	// Continues keeps LR's scores, its window and its count of jobs from the batch
+	// before, so that one long run can be read in parts.
+	Continues bool `json:"continues,omitempty"`
 }
 
 // Estimate is what one batch found.
@@ -137,6 +143,9 @@ func (e *Estimator) Begin(theta []float64, b Batch) {
 	}
 	if b.Empty {
 		e.Watch.Streaks = e.Watch.Streaks[:0]
+	}
+	if b.Sunk {
+		e.real.clearTangents()
 	}
 	e.beginRun(0)
 	for i := range e.Probe {

@@ -122,6 +122,9 @@ func (t *Tuner) begin() error {
 	b := gradient.Batch{N: t.optimizer.N() + 1, Memory: t.optimizer.Memory(), Patience: longestPatience}
 	if t.auto {
 		b.Patience = min(max(int64(b.Memory)/8, leastPatience), longestPatience)
+		// Far above a target, the old gradient would promise gains that never come.
+		problem := &t.config.Optimizer
+		b.Sunk = problem.HasTarget && !t.options.Measure.Share() && t.optimizer.Measure() > 8*problem.Target
 	}
 	if t.batch != nil {
 		size := t.batch(float64(b.N))
