@@ -83,7 +83,7 @@ func (s *lineScores) clear() {
 }
 
 func (l *likelihood) begin(e *Estimator, _ int) {
-	if e.opts.Method == LR || e.Batch.Empty {
+	if e.opts.Method == LR && !e.Batch.Continues || e.Batch.Empty {
 		for i := range l.Lines {
 			l.Lines[i].clear()
 		}
