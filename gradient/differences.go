@@ -121,16 +121,20 @@ func (d *differences) delta(b *Batch) float64 {
 	if o.Delta != nil {
 		return o.Delta(float64(b.N))
 	}
-	share, shrink := 0.005, 1.0
-	if o.Method == FD {
-		share, shrink = 0.2, math.Pow(1+b.Memory/1000, -1.0/6)
-	} else if o.Measure.Share() && o.Smooth == SmoothNone {
-		share, shrink = 0.08, math.Pow(1+b.Memory/1000, -1.0/5)
-	}
+	order := 2.0 // of the bias
 	if o.Forward {
-		share /= 10 // its bias is of the first order
+		order = 1
 	}
-	return share * shrink
+	switch {
+	case o.Method == FD:
+		return 0.2 * math.Pow(1+b.Memory/1000, -1/(2*order+2))
+	case o.Measure.Share() && o.Smooth == SmoothNone:
+		return 0.08 * math.Pow(1+b.Memory/1000, -1/(2*order+1))
+	case o.Forward:
+		return 0.0005
+	default:
+		return 0.005
+	}
 }
 
 func (d *differences) feed(e *Estimator, jobs *queue.Jobs) {
