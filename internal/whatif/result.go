@@ -26,7 +26,7 @@ type Result struct {
 	Cycles       int64 `json:"cycles,omitempty"`
 
 	// Optimum is the best reliable θ, which need not be one of the points. It is
-	// nil only if no point is reliable.
+	// nil only if no point is reliable. A replay always has one: the best for its jobs.
 	Optimum map[string]float64 `json:"optimum"`
 	// AtOptimum is nil if Optimum is. AtStart is always there.
 	AtOptimum *Point `json:"at_optimum,omitempty"`
