@@ -134,6 +134,9 @@ var exponents = regexp.MustCompile("[" + string(raised) + "]+$")
 func (l lettering) Draw(_ vg.Canvas, s string, style text.Style, at vg.Point) {
 	c := l.canvas
 	rise := style.Height(s)*vg.Length(style.YAlign) - style.FontExtents().Ascent + style.Font.Size
+	if style.YAlign == text.YTop {
+		rise -= 3 // clear of the tick above it
+	}
 	anchor := [...]string{"start", "middle", "end"}[int(-2*style.XAlign)]
 	c.SetColor(style.Color)
 	c.out = fmt.Appendf(c.out, `<text class="%s" text-anchor="%s" `, html.EscapeString(string(c.ink)), anchor)

@@ -9,6 +9,7 @@ package chart
 import (
 	_ "embed"
 	"html/template"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -49,7 +50,12 @@ func (c *Chart) Responsive(wide, narrow Size) template.HTML {
 var typeface = font.Font{Typeface: "Liberation", Variant: "Sans", Size: 12}
 
 // gutter is about what the ticks and the label of an axis take, in pixels.
-const gutter = 45
+func gutter(a Axis) float64 {
+	if a.Label == "" {
+		return 30
+	}
+	return 48
+}
 
 // draw hands gonum/plot the unit square. The rulers have dealt with every range
 // on which it would panic or search without end.
@@ -59,9 +65,13 @@ func (c *Chart) draw(size Size, class string) template.HTML {
 
 	p := plot.New()
 	p.BackgroundColor = nil
-	width, height := size.Width-gutter, size.Height-gutter
-	f.dress(&p.X, f.shorten(c.X.Label, width), f.ticks(f.x, width, true, width))
-	f.dress(&p.Y, f.shorten(c.Y.Label, height+gutter/2), f.ticks(f.y, height, false, 0.4*size.Width))
+	width, height := size.Width-gutter(c.Y), size.Height-gutter(c.X)
+	across := f.ticks(f.x, width, true, width)
+	if c.X.Scale == Time {
+		across = f.steady(across, width)
+	}
+	f.dress(&p.X, f.shorten(c.X.Label, width), across)
+	f.dress(&p.Y, f.shorten(c.Y.Label, size.Height-20), f.ticks(f.y, height, false, 0.4*size.Width))
 	p.X.Label.Padding, p.Y.Label.Padding = 5, 4
 
 	grid := plotter.NewGrid()
@@ -72,7 +82,7 @@ func (c *Chart) draw(size Size, class string) template.HTML {
 		p.Add(layer.plotters(f)...)
 	}
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = 0, 1, 0, 1
-	p.Draw(draw.Crop(draw.NewCanvas(out, vg.Length(size.Width), vg.Length(size.Height)), 1, -4, 2, -4))
+	p.Draw(draw.Crop(draw.NewCanvas(out, vg.Length(size.Width), vg.Length(size.Height)), 1, -4, 4, -4))
 	return out.close()
 }
 
@@ -95,11 +105,11 @@ func (f frame) dress(a *plot.Axis, label string, ticks []plot.Tick) {
 // ticks returns as many ticks as have room along an axis of the given length, with
 // labels no wider than widest.
 func (f frame) ticks(r ruler, length float64, across bool, widest float64) []plot.Tick {
-	room := 30.0
+	room := 22.0
 	if across {
 		room = 48
 	}
-	for most := min(int(length/room), 10); ; most-- {
+	for most := min(int(length/room), 9); ; most-- {
 		ticks, need := r.ticks(max(most, 2)), 0.0
 		for i, t := range ticks {
 			ticks[i] = plot.Tick{Value: r.place(t.Value), Label: f.shorten(t.Label, widest)}
@@ -111,6 +121,12 @@ func (f frame) ticks(r ruler, length float64, across bool, widest float64) []plo
 			return ticks
 		}
 	}
+}
+
+// steady drops a label that would reach past the end of its axis. Making room for
+// it would make a chart of the present twitch as time goes by.
+func (f frame) steady(ticks []plot.Tick, length float64) []plot.Tick {
+	return slices.DeleteFunc(ticks, func(t plot.Tick) bool { return (1-t.Value)*length < float64(f.text.Width(t.Label))/2 })
 }
 
 // shorten cuts the middle from a text that is wider than width, since names tend

@@ -44,15 +44,11 @@ type Line struct {
 }
 
 func (l Line) plotters(f frame) (all []plot.Plotter) {
-	for _, run := range f.runs(l.X, l.Y, l.Y) {
-		line := &plotter.Line{XYs: run.lower, LineStyle: l.style()}
-		if l.Steps {
-			line.StepStyle = plotter.PostStep
-		}
+	for _, run := range f.runs(l.X, l.Y, l.Y, l.Steps) {
 		if len(run.lower) == 1 {
 			all = append(all, scatter(run.lower, l.Ink, 2.5))
 		} else {
-			all = append(all, line)
+			all = append(all, &plotter.Line{XYs: run.lower, LineStyle: l.style()})
 		}
 	}
 	return all
@@ -64,6 +60,7 @@ type Band struct {
 	Ink       Ink
 	X, Lo, Hi []float64
 	Deep      bool // in a deeper tint
+	Steps     bool // as in a [Line]
 }
 
 func (b Band) plotters(f frame) (all []plot.Plotter) {
@@ -71,7 +68,7 @@ func (b Band) plotters(f frame) (all []plot.Plotter) {
 	if b.Deep {
 		tint = tint.deep()
 	}
-	for _, run := range f.runs(b.X, b.Lo, b.Hi) {
+	for _, run := range f.runs(b.X, b.Lo, b.Hi, b.Steps) {
 		slices.Reverse(run.upper)
 		outline := slices.Concat(run.lower, run.upper)
 		if len(outline) == 2 {
@@ -93,7 +90,7 @@ type Dots struct {
 
 func (d Dots) plotters(f frame) []plot.Plotter {
 	var points plotter.XYs
-	for _, run := range f.runs(d.X, d.Y, d.Y) {
+	for _, run := range f.runs(d.X, d.Y, d.Y, false) {
 		points = append(points, run.lower...)
 	}
 	ink, radius := d.Ink, vg.Length(4)
@@ -151,10 +148,18 @@ var unit = ruler{lo: 0, hi: 1}
 // run is a stretch of points that all have a place, in the unit square.
 type run struct{ lower, upper plotter.XYs }
 
-func (f frame) runs(xs, lower, upper []float64) (runs []run) {
+func (r *run) add(x, lo, hi float64) {
+	r.lower, r.upper = append(r.lower, plotter.XY{X: x, Y: lo}), append(r.upper, plotter.XY{X: x, Y: hi})
+}
+
+func (f frame) runs(xs, lower, upper []float64, steps bool) (runs []run) {
 	broken := true
 	for i := range xs {
 		x, lo, hi := f.x.place(xs[i]), f.y.place(lower[i]), f.y.place(upper[i])
+		if steps && !broken && !math.IsNaN(x) {
+			last := &runs[len(runs)-1]
+			last.add(x, last.lower[len(last.lower)-1].Y, last.upper[len(last.upper)-1].Y)
+		}
 		if math.IsNaN(x + lo + hi) {
 			broken = true
 			continue
@@ -162,8 +167,7 @@ func (f frame) runs(xs, lower, upper []float64) (runs []run) {
 		if broken {
 			runs, broken = append(runs, run{}), false
 		}
-		last := &runs[len(runs)-1]
-		last.lower, last.upper = append(last.lower, plotter.XY{X: x, Y: lo}), append(last.upper, plotter.XY{X: x, Y: hi})
+		runs[len(runs)-1].add(x, lo, hi)
 	}
 	return runs
 }

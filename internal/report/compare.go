@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -62,14 +61,14 @@ func (d comparison) summary() {
 }
 
 func (d comparison) optimumText(o compare.Optimum) string {
-	text := "No optimum is known"
+	text, link := "There is no optimum to measure errors from", ", as "
 	if o.Theta != nil {
-		text = "The optimum is " + setting(d.Parameters, o.Theta)
+		text, link = "The optimum is "+setting(d.Parameters, o.Theta), ", "
 	}
-	if why := cmp.Or(o.Note, string(o.Origin)); why != "" {
-		text += " (" + why + ")"
+	if o.Note != "" {
+		text += link + o.Note
 	}
-	return text + "."
+	return sentence(text)
 }
 
 // criterion names what the variants are ranked by, or is empty if they are not.

@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/thetad/thetad/internal/chart"
 	"github.com/thetad/thetad/internal/compare"
 )
@@ -159,7 +157,7 @@ func box(c *chart.Chart, row float64, sorted []float64) [2]float64 {
 		c.Add(all)
 		return [2]float64{sorted[0], sorted[len(sorted)-1]}
 	}
-	q := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, sorted, nil) }
+	q := func(p float64) float64 { return sorted[int(math.Round(p*float64(len(sorted)-1)))] }
 	lo, hi, top, bottom := q(0.05), q(0.95), row-0.3, row+0.3
 	c.Add(
 		chart.Line{Name: "5% to 95% of runs", Pen: chart.Pen{Ink: chart.Blue, Thin: true}, X: []float64{lo, hi}, Y: []float64{row, row}},

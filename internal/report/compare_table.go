@@ -16,44 +16,36 @@ type column struct {
 	head    string
 	class   class
 	meaning string // for the caption
+	idle    bool   // it would say nothing
 	// A column has a cell for each variant, or one for each of its parameters.
 	ofVariant   func(v compare.Variant) cell
 	ofParameter func(v compare.Variant, name string) cell
 }
 
 func (d comparison) columns() []column {
-	number := func(value *float64, digits int) cell { return cell{Text: chart.Number(orNaN(value), digits)} }
 	columns := []column{
 		{head: "Variant", class: words, ofVariant: func(v compare.Variant) cell { return cell{Text: v.Name, Class: words} }},
 		{head: "Runs", ofVariant: runsCell},
-		{head: "Parameter", class: words, ofParameter: func(_ compare.Variant, name string) cell { return cell{Text: name, Class: words} }},
 		{
-			head: "Mean [95%]", ofParameter: meanCell,
-			meaning: "Mean and SD are those of the final θ over runs.",
+			head: "Parameter", class: words, idle: len(d.Parameters) == 1,
+			ofParameter: func(_ compare.Variant, name string) cell { return cell{Text: name, Class: words} },
 		},
-		{head: "SD", ofParameter: func(v compare.Variant, name string) cell { return number(lookup(v.SD, name), 3) }},
+		{head: "Mean [95%]", ofParameter: d.meanCell, meaning: "The mean and the standard deviation (SD) are of the final θ, over runs."},
+		{head: "SD", ofParameter: d.spreadCell(func(v compare.Variant) compare.Keyed[float64] { return v.SD })},
 		{
-			head: "RMSE", ofParameter: func(v compare.Variant, name string) cell { return number(lookup(v.RMSE, name), 3) },
+			head: "RMSE", ofParameter: d.spreadCell(func(v compare.Variant) compare.Keyed[float64] { return v.RMSE }),
 			meaning: "RMSE is its root-mean-square error. A dagger (†) marks bias: the interval for the mean misses the optimum.",
 		},
+		{head: "Coverage", ofParameter: coverageCell, meaning: "Coverage is the share of runs whose own 95% interval holds the optimum."},
 		{
-			head: "Coverage", ofParameter: coverageCell,
-			meaning: "Coverage is the share of runs whose own 95% interval holds the optimum.",
+			head: "Mean objective", meaning: "The mean objective is over all jobs of a run, learning included.",
+			ofVariant: func(v compare.Variant) cell { return cell{Text: chart.Number(orNaN(v.MeanObjective), 5)} },
 		},
-		{
-			head: "Mean objective", ofVariant: func(v compare.Variant) cell { return number(v.MeanObjective, 5) },
-			meaning: "The mean objective is over all jobs of a run, learning included.",
-		},
-		{head: "Behind the best [95%]", ofVariant: differenceCell, meaning: d.differenceMeaning()},
-		{
-			head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} },
-			meaning: "Time is summed over runs.",
-		},
+		{head: "Behind the best [95%]", ofVariant: d.differenceCell, idle: d.criterion() == "", meaning: d.differenceMeaning()},
+		{head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} }, meaning: "Time is summed over runs."},
 	}
 	return slices.DeleteFunc(columns, func(c column) bool {
-		return c.head == "Parameter" && len(d.Parameters) == 1 || c.ofVariant == nil && len(d.Parameters) == 0 ||
-			c.head == "Behind the best [95%]" && d.criterion() == "" ||
-			!d.any(func(v compare.Variant) bool { return c.cell(v, d.Parameters[0]).Text != chart.Missing })
+		return c.idle || !d.any(func(v compare.Variant) bool { return c.cell(v, d.Parameters[0]).Text != chart.Missing })
 	})
 }
 
@@ -110,9 +102,17 @@ func runsCell(v compare.Variant) cell {
 	return c
 }
 
-func meanCell(v compare.Variant, name string) cell {
+func (d comparison) spreadCell(of func(compare.Variant) compare.Keyed[float64]) func(compare.Variant, string) cell {
+	return func(v compare.Variant, name string) cell {
+		value := func(v compare.Variant) float64 { return orNaN(lookup(of(v), name)) }
+		return estimate(value(v), nil, typical(each(d.Variants, value))/10)
+	}
+}
+
+func (d comparison) meanCell(v compare.Variant, name string) cell {
 	interval := lookup(v.MeanInterval, name)
-	c := estimate(orNaN(lookup(v.Mean, name)), interval)
+	c := estimate(orNaN(lookup(v.Mean, name)), interval,
+		typical(each(d.Variants, func(v compare.Variant) float64 { return halfWidth(lookup(v.MeanInterval, name)) })))
 	// The verdict is the variant's. The dagger goes to the parameters that it is due to.
 	if optimum := lookup(v.Theta, name); v.Biased != nil && *v.Biased && interval != nil && optimum != nil &&
 		(*optimum < interval[0] || *optimum > interval[1]) {
@@ -129,12 +129,17 @@ func coverageCell(v compare.Variant, name string) cell {
 	return cell{Text: fmt.Sprintf("%.0f%%", 100*share)}
 }
 
-func differenceCell(v compare.Variant) cell {
+func (d comparison) differenceCell(v compare.Variant) cell {
 	switch {
 	case v.Best:
 		return cell{Text: "best", Class: strong}
 	case v.Difference == nil:
 		return cell{Text: chart.Missing}
 	}
-	return estimate(v.Difference.Value, v.Difference.Interval)
+	return estimate(v.Difference.Value, v.Difference.Interval, typical(each(d.Variants, func(v compare.Variant) float64 {
+		if v.Difference == nil {
+			return 0
+		}
+		return halfWidth(v.Difference.Interval)
+	})))
 }

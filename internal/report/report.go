@@ -20,7 +20,7 @@ var style string
 var reportTemplate = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("report").Funcs(template.FuncMap{
 		"css":    func() template.CSS { return template.CSS(chart.CSS + style) },
-		"letter": letter,
+		"letter": func(i int) string { return string(rune('a' + i)) },
 	}).Parse(layout))
 })
 
@@ -78,6 +78,7 @@ type figure struct {
 	Number  int
 	Caption string
 	Columns int
+	X, Y    string // the labels of the axes, if the panels do not have their own
 	Panels  []panel
 	Legend  template.HTML
 }
@@ -118,16 +119,21 @@ const textWidth, phoneWidth = 880, 330
 
 // panels adds a figure with a panel for each chart, under the chart's title.
 func (d *document) panels(caption string, charts ...*chart.Chart) {
-	columns, height := 4, 160.0
+	f := figure{Caption: caption, Legend: chart.Legend(charts...)}
+	var size chart.Size
 	switch n := len(charts); {
 	case n <= 2 || n == 4:
-		columns, height = 2, 270
+		f.Columns, size = 2, chart.Size{Width: 432, Height: 270}
 	case n <= 9:
-		columns, height = 3, 210
+		f.Columns, size = 3, chart.Size{Width: 282, Height: 220}
+	default: // so many are of one kind, and thirty are to fit a printed page
+		f.Columns, size = 4, chart.Size{Width: 202, Height: 112}
+		f.X, f.Y = charts[0].X.Label, charts[0].Y.Label
 	}
-	size := chart.Size{Width: float64(textWidth/columns - 12), Height: height}
-	f := figure{Caption: caption, Columns: columns, Legend: chart.Legend(charts...)}
 	for _, c := range charts {
+		if f.X != "" {
+			c.X.Label, c.Y.Label = "", ""
+		}
 		if size.Width > phoneWidth {
 			f.Panels = append(f.Panels, panel{c.Title, c.Responsive(size, chart.Size{Width: phoneWidth, Height: 220})})
 		} else {
@@ -151,10 +157,3 @@ func (d *document) figure(f figure) {
 	d.add(block{Figure: &f})
 }
 
-// letter labels the panels of a figure: a to z, then aa, ab, ….
-func letter(i int) string {
-	if i >= 26 {
-		return letter(i/26-1) + letter(i%26)
-	}
-	return string(rune('a' + i))
-}

@@ -105,7 +105,7 @@ func (d study) valueHead() []cell {
 }
 
 func (d study) values(p whatif.Point) []cell {
-	cost, objective := cell{Text: chart.Number(p.Cost, 4)}, estimate(p.Objective, p.Band)
+	cost, objective := cell{Text: chart.Number(p.Cost, 4)}, estimate(p.Objective, p.Band, halfWidth(p.Band))
 	if d.Target != nil {
 		return []cell{objective, cost}
 	}
@@ -148,7 +148,8 @@ func (d study) points(name string) {
 	t.Head = append(t.Head, cell{Class: words})
 	for _, p := range d.Curve(name) {
 		row := append([]cell{{Text: chart.Number(p.Theta[name], 4)}}, d.values(p)...)
-		row = append(row, estimate(orNaN(lookup(p.Gradient, name)), lookup(p.Interval, name)))
+		interval := lookup(p.Interval, name)
+		row = append(row, estimate(orNaN(lookup(p.Gradient, name)), interval, halfWidth(interval)))
 		if d.Method != whatif.Replay {
 			row = append(row, cell{Text: chart.Number(p.Effective, 2)})
 		}
@@ -178,7 +179,7 @@ func (d study) pools() {
 			best.Mark = "target missed"
 		}
 		t.Groups = append(t.Groups, [][]cell{slices.Concat([]cell{{Text: strconv.Itoa(p.Servers)}, best},
-			d.values(p.AtOptimum), []cell{estimate(p.AtStart.Objective, p.AtStart.Band)})})
+			d.values(p.AtOptimum), []cell{estimate(p.AtStart.Objective, p.AtStart.Band, halfWidth(p.AtStart.Band))})})
 	}
 	d.table(t)
 }

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -42,18 +43,24 @@ func halfWidth(interval *[2]float64) float64 {
 	return (interval[1] - interval[0]) / 2
 }
 
-// bracket spells an interval to the digits that its width warrants.
-func bracket(interval *[2]float64) string {
-	if interval == nil {
-		return ""
+// estimate is the cell of a value and its interval, if any, to the digits of an uncertainty.
+func estimate(value float64, interval *[2]float64, uncertainty float64) cell {
+	c := cell{Text: chart.Within(value, uncertainty)}
+	if interval != nil {
+		c.Note = "[" + chart.Within(interval[0], uncertainty) + ", " + chart.Within(interval[1], uncertainty) + "]"
 	}
-	half := halfWidth(interval)
-	return "[" + chart.Within(interval[0], half) + ", " + chart.Within(interval[1], half) + "]"
+	return c
 }
 
-// estimate is the cell of a value with its interval, which may be nil.
-func estimate(value float64, interval *[2]float64) cell {
-	return cell{Text: chart.Within(value, halfWidth(interval)), Note: bracket(interval)}
+// typical returns the median of the positive values, or 0. A column that takes its
+// digits from it lines up.
+func typical(values []float64) float64 {
+	values = slices.DeleteFunc(values, func(v float64) bool { return !(v > 0) })
+	if len(values) == 0 {
+		return 0
+	}
+	slices.Sort(values)
+	return values[(len(values)-1)/2]
 }
 
 func duration(seconds float64) string {

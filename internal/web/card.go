@@ -2,6 +2,7 @@ package web
 
 import (
 	"html/template"
+	"maps"
 	"math"
 	"slices"
 
@@ -38,11 +39,17 @@ func (p past) parameter(parameter config.Parameter, now client.Update) card {
 
 	c := &chart.Chart{Title: "The history of " + name, X: p.axis}
 	c.Y.Cover = append(chart.Reach(slices.Concat(theta, recommended), 0.5, lower, upper), lo, hi)
-	c.Add(
-		chart.Band{Name: "95% interval for the optimum", Ink: chart.Blue, X: x, Lo: lower, Hi: upper},
-		chart.Line{Name: "recommended", Pen: chart.Pen{Ink: chart.Blue}, X: x, Y: recommended})
-	if p.axis.Scale == chart.Time || p.any(func(u client.Update) bool { return u.Theta[name] != u.Recommended[name] }) {
-		c.Add(chart.Line{Name: "θ as published", Pen: chart.Pen{Ink: chart.Vermilion}, X: x, Y: theta, Steps: true})
+	steps := p.axis.Scale == chart.Time // an update holds until the next, which may be long
+	line := func(label string, ink chart.Ink, y []float64) chart.Line {
+		return chart.Line{Name: label, Pen: chart.Pen{Ink: ink}, X: x, Y: y, Steps: steps}
+	}
+	if p.any(func(u client.Update) bool { return len(u.Interval) > 0 }) {
+		c.Add(chart.Band{Name: "95% interval for the optimum", Ink: chart.Blue, X: x, Lo: lower, Hi: upper, Steps: steps})
+	}
+	if p.any(func(u client.Update) bool { return !maps.Equal(u.Theta, u.Recommended) }) {
+		c.Add(line("recommended", chart.Blue, recommended), line("θ as published", chart.Vermilion, theta))
+	} else {
+		c.Add(line("θ, as recommended", chart.Blue, theta))
 	}
 
 	spell := func(v float64) string { return chart.Within(v, min((hi-lo)/2, math.Abs(v)/20)) }

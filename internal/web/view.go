@@ -103,7 +103,7 @@ func warnings(s state, u client.Update) (list []string) {
 func counts(u client.Update) []count {
 	list := []count{
 		{Label: "Updates", Value: chart.Count(int64(u.Seq)), Meaning: "published"},
-		{Label: "Iterations", Value: chart.Count(u.N), Meaning: "steps of the optimizer"},
+		{Label: "Iterations", Value: chart.Count(u.N), Meaning: "optimizer steps"},
 		{Label: "Jobs used", Value: chart.Count(u.Jobs), Meaning: "by those steps"},
 	}
 	if u.Counts != nil {
