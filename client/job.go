@@ -1,12 +1,6 @@
 package client
 
-import (
-	"encoding/json"
-	"maps"
-	"slices"
-	"strconv"
-	"time"
-)
+import "time"
 
 // Job is a finished job.
 type Job struct {
@@ -29,116 +23,40 @@ type Stage struct {
 
 // Timer times one job. Each job has its own, which may pass between goroutines.
 type Timer struct {
-	service        *Service
-	arrival, start time.Time
+	service *Service
+	// Times are taken on the monotonic clock alone, from an origin on the wall clock.
+	// That costs half as much, and no step of the wall clock lands within a job.
+	origin         *time.Time
+	arrival, start time.Duration
 	theta          Theta
 }
 
 // Arrive returns the timer of a job that joins the queue now.
-func (s *Service) Arrive() Timer { return Timer{service: s, arrival: time.Now()} }
+func (s *Service) Arrive() Timer {
+	origin := s.origin.Load()
+	return Timer{service: s, origin: origin, arrival: time.Since(*origin)}
+}
 
 // Start notes that the job's service begins, and returns the θ to serve it under.
 func (t *Timer) Start() Theta {
-	t.start, t.theta = time.Now(), t.service.Theta()
+	t.start, t.theta = time.Since(*t.origin), t.service.Theta()
 	return t.theta
 }
 
 // End notes that the job is finished, and reports it.
 func (t *Timer) End() {
-	// By the monotonic clock, so that no step of the wall clock lands in a job.
-	job := Job{Arrival: t.arrival, End: t.arrival.Add(time.Since(t.arrival)), Theta: t.theta}
+	job := Job{Arrival: t.origin.Add(t.arrival), End: t.origin.Add(time.Since(*t.origin)), Theta: t.theta}
 	if t.theta != nil {
-		job.Start = t.arrival.Add(t.start.Sub(t.arrival))
+		job.Start = t.origin.Add(t.start)
 	}
 	t.service.Report(job)
 }
 
-// maxMessage is the size at which a message of jobs is closed, in bytes.
-const maxMessage = 256 << 10
-
-// An encoder writes job messages. encoding/json would cost the service some ten
-// times as much, mostly for θ, which seldom differs from one job to the next.
-type encoder struct {
-	instance  []byte // the field, with its comma; or empty
-	theta     Theta
-	thetaJSON []byte
-	message   []byte
-}
-
-func newEncoder(instance string) *encoder {
-	e := &encoder{}
-	if instance != "" {
-		e.instance = appendString([]byte(`,"instance":`), instance)
+// followWallClock takes a new origin if the wall clock has been stepped, since
+// replicas must agree on the time.
+func (s *Service) followWallClock() {
+	now, origin := time.Now(), *s.origin.Load()
+	if step := now.Round(0).Sub(origin) - now.Sub(origin); step.Abs() > 10*time.Millisecond {
+		s.origin.Store(new(now))
 	}
-	return e
-}
-
-// encode returns a message of the first n jobs, which is valid until the next call.
-func (e *encoder) encode(jobs []Job) (message []byte, n int) {
-	b := append(e.message[:0], '[')
-	for ; n < len(jobs) && len(b) < maxMessage; n++ {
-		b = append(e.appendJob(b, &jobs[n]), ',')
-	}
-	b[len(b)-1] = ']'
-	e.message = b
-	return b, n
-}
-
-func (e *encoder) appendJob(b []byte, j *Job) []byte {
-	if e.thetaJSON == nil || !maps.Equal(e.theta, j.Theta) {
-		e.theta, e.thetaJSON = j.Theta, appendTheta(e.thetaJSON[:0], j.Theta)
-	}
-	b = append(append(append(b, `{"theta":`...), e.thetaJSON...), e.instance...)
-	b = appendTime(b, `,"arrival":`, j.Arrival)
-	b = appendService(b, j.Start, j.End)
-	if j.Station != "" {
-		b = appendString(append(b, `,"station":`...), j.Station)
-	}
-	if len(j.Stages) > 0 {
-		b = append(b, `,"stages":[`...)
-		for _, s := range j.Stages {
-			b = appendString(append(b, `{"station":`...), s.Station)
-			b = append(appendService(b, s.Start, s.End), "},"...)
-		}
-		b[len(b)-1] = ']'
-	}
-	return append(b, '}')
-}
-
-// appendTheta writes NaN as such, so that thetad rejects that job and says why.
-func appendTheta(b []byte, theta Theta) []byte {
-	b = append(b, '{')
-	for i, name := range slices.Sorted(maps.Keys(theta)) {
-		if i > 0 {
-			b = append(b, ',')
-		}
-		b = strconv.AppendFloat(append(appendString(b, name), ':'), theta[name], 'g', -1, 64)
-	}
-	return append(b, '}')
-}
-
-func appendService(b []byte, start, end time.Time) []byte {
-	return appendTime(appendTime(b, `,"start":`, start), `,"end":`, end)
-}
-
-// appendTime writes a field in seconds, to the nanosecond, unless t is zero.
-func appendTime(b []byte, key string, t time.Time) []byte {
-	if t.IsZero() {
-		return b
-	}
-	b = append(b, key...)
-	sec, nsec := t.Unix(), int64(t.Nanosecond())
-	if sec < 0 && nsec > 0 {
-		b, sec, nsec = append(b, '-'), -sec-1, 1e9-nsec
-	}
-	b = strconv.AppendInt(b, sec, 10)
-	point := len(b)
-	b = strconv.AppendInt(b, 1e9+nsec, 10) // the leading 1 keeps the zeros after it
-	b[point] = '.'
-	return b
-}
-
-func appendString(b []byte, s string) []byte {
-	quoted, _ := json.Marshal(s) // a string always can be
-	return append(b, quoted...)
 }

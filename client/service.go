@@ -41,6 +41,7 @@ type Service struct {
 	config  Config
 	nc      *nats.Conn
 	theta   atomic.Pointer[Theta]
+	origin  atomic.Pointer[time.Time] // of timers
 	dropped atomic.Int64
 	quiet   atomic.Int64 // until when OnError is left alone, in Unix nanoseconds
 
@@ -72,6 +73,7 @@ func Join(c Config) (*Service, error) {
 	c.Buffer, c.Theta = cmp.Or(c.Buffer, 1<<16), maps.Clone(c.Theta)
 	s := &Service{config: c, wake: make(chan struct{}, 1), sent: make(chan struct{})}
 	s.theta.Store(&c.Theta)
+	s.origin.Store(new(time.Now()))
 
 	var err error
 	if s.nc, err = nats.Connect(c.URL, append(s.natsOptions(), c.NATS...)...); err != nil {
@@ -185,6 +187,7 @@ func (s *Service) send(ctx context.Context, producer *Producer) {
 	for closed := false; !closed; {
 		select {
 		case <-tick.C:
+			s.followWallClock()
 		case <-s.wake:
 		}
 		s.mu.Lock()

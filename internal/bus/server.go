@@ -137,7 +137,7 @@ func (s *Server) URL() string { return s.server.ClientURL() }
 
 // Connect returns a connection that does not leave the process.
 func (s *Server) Connect(log *zap.Logger) (*nats.Conn, error) {
-	return nats.Connect(s.URL(), append(lasting(log), nats.InProcessServer(s.server), nats.Token(s.token))...)
+	return nats.Connect("nats://in-process", append(lasting(log), nats.InProcessServer(s.server), nats.Token(s.token))...)
 }
 
 // Linger waits for clients to leave, so that they can fetch the end of a run

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -45,6 +46,7 @@ type Store struct {
 	js      jetstream.JetStream
 	log     *zap.Logger
 	history history
+	reached atomic.Bool // whether JetStream has ever answered
 }
 
 // NewStore returns the store of a run. It does not touch the server.
@@ -132,7 +134,12 @@ func (s *Store) retry(ctx context.Context, request func(context.Context) error) 
 	for began, warned := time.Now(), false; ; {
 		err := s.try(ctx, request)
 		if err == nil || errors.Is(err, ErrFenced) {
+			s.reached.Store(true)
 			return err
+		}
+		// A server without JetStream does not say so: nobody listens for the request.
+		if errors.Is(err, nats.ErrNoResponders) && !s.reached.Load() && time.Since(began) > time.Second {
+			return errNoJetStream
 		}
 		if err := s.hopeless(err); err != nil {
 			return err

@@ -1,0 +1,36 @@
+package systemd_test
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+func TestTheDaemonsUnitIsValidAndHardened(t *testing.T) {
+	if _, err := exec.LookPath("systemd-analyze"); err != nil {
+		t.Skip("systemd-analyze is not on PATH")
+	}
+	text, err := os.ReadFile("thetad@.service")
+	if err != nil {
+		t.Fatal(err)
+	}
+	// The program of a unit must exist, and thetad need not be installed.
+	self, err := os.Executable()
+	if err != nil {
+		t.Fatal(err)
+	}
+	unit := filepath.Join(t.TempDir(), "thetad@api.service")
+	if err := os.WriteFile(unit, bytes.ReplaceAll(text, []byte("/usr/bin/thetad"), []byte(self)), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	for _, args := range [][]string{
+		{"verify", "--recursive-errors=no", "--man=no", unit},
+		{"security", "--offline=true", "--threshold=20", unit}, // in tenths
+	} {
+		if out, err := exec.Command("systemd-analyze", args...).CombinedOutput(); err != nil {
+			t.Errorf("systemd-analyze %s: %v\n%s", args[0], err, out)
+		}
+	}
+}
