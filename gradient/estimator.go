@@ -217,14 +217,19 @@ func (e *Estimator) Done() bool {
 }
 
 // Feed takes jobs until the batch is done, and returns how many it took.
-func (e *Estimator) Feed(jobs queue.Jobs) (taken int) {
-	for taken < jobs.Len() && !e.Done() {
-		n := int(min(e.room(), int64(jobs.Len()-taken)))
-		e.part = jobs.Slice(taken, taken+n)
+func (e *Estimator) Feed(jobs queue.Jobs) int { return e.FeedRange(&jobs, 0, jobs.Len()) }
+
+// FeedRange is [Estimator.Feed] of jobs.Slice(from, to), and quicker for very
+// short batches.
+func (e *Estimator) FeedRange(jobs *queue.Jobs, from, to int) int {
+	at := from
+	for at < to && !e.Done() {
+		n := int(min(e.room(), int64(to-at)))
+		e.part.SetSlice(jobs, at, at+n)
 		e.serve(&e.part)
-		taken += n
+		at += n
 	}
-	return taken
+	return at - from
 }
 
 func (e *Estimator) serve(jobs *queue.Jobs) {

@@ -148,13 +148,13 @@ func (s *lineScores) slide(variables int, window float64) {
 }
 
 func (l *likelihood) end(e *Estimator, est *Estimate) {
-	o, jobs := &e.opts, est.Weight
-	l.Turnover.Sum, l.Turnover.Count = float64(est.Cycles), jobs
+	o := &e.opts
+	l.Turnover.Sum, l.Turnover.Count = float64(est.Cycles), est.Weight
 	if turnover := l.Turnover.close(e.Batch.Memory, recency); e.InCycles && est.Cycles > 0 && turnover > 0 {
 		est.Weight = float64(est.Cycles) / turnover // the batch's own length would bias it
 	}
 	for p, routing := range e.inner.Routing {
-		est.Gradient[p] = routing / jobs
+		est.Gradient[p] = routing / est.Weight
 	}
 	for r := range l.Routes {
 		route := &l.Routes[r]

@@ -97,7 +97,7 @@ func (p *path) follow(from *path) {
 	p.Last.Exists, p.Last.Wait, p.Last.Sojourn = from.Last.Exists, from.Last.Wait, from.Last.Sojourn
 }
 
-func (p *path) serve(jobs *queue.Jobs) { p.add(jobs, p.Replay.Serve(p.setting, *jobs)) }
+func (p *path) serve(jobs *queue.Jobs) { p.add(jobs, p.Replay.Serve(p.setting, jobs)) }
 
 // flush counts the jobs that the queue still holds back.
 func (p *path) flush() {

@@ -60,6 +60,9 @@ type state struct {
 // ErrNotFinite is the error of a step that would not lead to a number.
 var ErrNotFinite = errors.New("the gradient or the gain is not a finite number")
 
+// huge is a sum of squares beyond which the state might overflow.
+const huge = 1e150
+
 // New returns an optimizer at the point of the region nearest to start.
 func New(start []float64, opts Options) (*Optimizer, error) {
 	if err := opts.Region.Check(); err != nil {
@@ -114,11 +117,11 @@ func (o *Optimizer) Step(obs *Observation) error {
 	if d := len(s.Theta); len(obs.Gradient) != d || obs.Curvature != nil && len(obs.Curvature) != d*d || !(obs.Size > 0) {
 		return fmt.Errorf("an observation needs a size above 0, %d derivatives, and %d second derivatives or none", d, d*d)
 	}
-	check := obs.Value + obs.Size
+	magnitude := obs.Value*obs.Value + obs.Size
 	for p, g := range obs.Gradient {
-		check += g + o.costGrad[p]
+		magnitude += g*g + o.costGrad[p]*o.costGrad[p]
 	}
-	if !numeric.Finite(check) {
+	if !(magnitude < huge) {
 		return ErrNotFinite
 	}
 	for p, g := range obs.Gradient {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/thetad/thetad/internal/numeric"
@@ -55,7 +56,7 @@ func (h *shape) observe(obs *Observation, recent float64) {
 		h.Normal[p] += recent * (g - h.Normal[p])
 		h.Spread[p] += recent * (math.Abs(g) - h.Spread[p])
 	}
-	if obs.Curvature == nil || !numeric.AllFinite(obs.Curvature) {
+	if obs.Curvature == nil || !(floats.Norm(obs.Curvature, 1) < huge) {
 		return
 	}
 	weight := recency * obs.Size / (h.Memory + recency*obs.Size)
@@ -141,9 +142,15 @@ func (h *shape) leastEigenvalue(price float64) float64 {
 	if d == 1 {
 		return total[0]
 	}
+	// Relative to the bound, the eigenvalues lie in [−1, 1]. Moving them away from
+	// zero avoids a panic that gonum has on very small ones.
+	const shift = 2
+	for p := range d {
+		total[p*d+p] += shift
+	}
 	var eigen mat.EigenSym
 	if !eigen.Factorize(mat.NewSymDense(d, total), false) {
 		return 0
 	}
-	return slices.Min(eigen.Values(h.grad))
+	return slices.Min(eigen.Values(h.grad)) - shift
 }

@@ -30,20 +30,22 @@ type Route struct {
 func (j *Jobs) Len() int { return len(j.Gap) }
 
 // Slice returns the jobs from index from up to, but without, index to.
-func (j *Jobs) Slice(from, to int) Jobs {
-	if j.Route == nil && len(j.Work) == len(j.Gap) {
-		return Jobs{Gap: j.Gap[from:to], Work: j.Work[from:to]}
-	}
-	return j.sliceWide(from, to)
+func (j *Jobs) Slice(from, to int) (part Jobs) {
+	part.SetSlice(j, from, to)
+	return part
 }
 
-func (j *Jobs) sliceWide(from, to int) Jobs {
-	stages := len(j.Work) / max(len(j.Gap), 1)
-	part := Jobs{Gap: j.Gap[from:to], Work: j.Work[from*stages : to*stages]}
-	if j.Route != nil {
-		part.Route = j.Route[from:to]
+// SetSlice makes j a [Jobs.Slice] of whole. Where slices are a job or two long,
+// copying them about would cost more than serving them.
+func (j *Jobs) SetSlice(whole *Jobs, from, to int) {
+	stages := 1
+	if len(whole.Work) != len(whole.Gap) {
+		stages = len(whole.Work) / max(len(whole.Gap), 1)
 	}
-	return part
+	j.Gap, j.Work, j.Route = whole.Gap[from:to], whole.Work[from*stages:to*stages], whole.Route
+	if j.Route != nil {
+		j.Route = j.Route[from:to]
+	}
 }
 
 // Clear empties the block and keeps its memory.

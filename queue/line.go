@@ -154,9 +154,8 @@ func (r *Replay) hold(job *transit) *transit {
 	}
 	held := r.spare[len(r.spare)-1]
 	r.spare = r.spare[:len(r.spare)-1]
-	d, work := append(held.D[:0], job.D...), append(held.Work[:0], job.Work...)
-	*held = *job
-	held.D, held.Work = d, work
+	held.Job, held.Reach, held.Wait, held.Sojourn = job.Job, job.Reach, job.Wait, job.Sojourn
+	held.D, held.Work = append(held.D[:0], job.D...), append(held.Work[:0], job.Work...)
 	return held
 }
 

@@ -59,9 +59,9 @@ func newReplay(m *Model, width int) *Replay {
 }
 
 // Serve pushes jobs through the queue. The outcomes are valid until the next call.
-func (r *Replay) Serve(s *Setting, jobs Jobs) *Outcomes {
+func (r *Replay) Serve(s *Setting, jobs *Jobs) *Outcomes {
 	if r.single {
-		r.serveSingle(&s.Stations[0], &jobs)
+		r.serveSingle(&s.Stations[0], jobs)
 		return &r.out
 	}
 	r.out.clear()

@@ -58,7 +58,7 @@ func (d *Checks) Observe(b *intake.Block) {
 		}
 		d.moveTo(theta)
 		jobs := b.Jobs.Slice(from, to)
-		d.state.Waits.compare(b.Seen[from:to], d.state.Replay.Serve(d.setting, jobs), d.model.Overtakes())
+		d.state.Waits.compare(b.Seen[from:to], d.state.Replay.Serve(d.setting, &jobs), d.model.Overtakes())
 		d.observeWork(&jobs)
 	}
 }

@@ -153,7 +153,7 @@ func (s *Sample) CheckEmpties(ctx context.Context, theta []float64, key, alterna
 	replay, setting := queue.NewReplay(m), m.At(theta)
 	var jobs, begun int64
 	err := Pour(ctx, s.Source(0), enough*LongestCycle, func(block queue.Jobs) bool {
-		for _, fresh := range replay.Serve(setting, block).Fresh {
+		for _, fresh := range replay.Serve(setting, &block).Fresh {
 			if jobs++; fresh {
 				begun++
 			}

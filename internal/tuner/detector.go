@@ -66,14 +66,14 @@ func (d *detector) restart() {
 	d.Since = 0
 }
 
-// observe takes the first n jobs.
-func (d *detector) observe(jobs *queue.Jobs, n int) {
-	for i := 0; i < n; {
+// observe takes a range of jobs.
+func (d *detector) observe(jobs *queue.Jobs, from, to int) {
+	for i := from; i < to; {
 		r, count := &d.Routes[0], 1
 		if len(d.Routes) > 1 {
 			r = &d.Routes[jobs.RouteOf(i).Station]
 		} else {
-			count = min(groupSize-r.Jobs, n-i)
+			count = min(groupSize-r.Jobs, to-i)
 		}
 		r.Series[0].add(jobs.Gap[i:i+count], 1)
 		for stage := range d.stages {

@@ -7,8 +7,12 @@ import (
 	"sync"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/queuetest"
 	"github.com/thetad/thetad/internal/tuner"
+	"github.com/thetad/thetad/queue"
 )
 
 const mm1 = `
@@ -159,4 +163,16 @@ func spreadOf(ends []tuner.Status, p int, optimum float64) (s spread) {
 
 func (s spread) String() string {
 	return fmt.Sprintf("rmse %.3g, bias %.2g, worst %.2g, coverage %.3f", s.rmse, s.bias, s.worst, s.coverage)
+}
+
+func feed(t rapid.TB, tu *tuner.Tuner, jobs queue.Jobs) {
+	t.Helper()
+	if err := tu.Feed(jobs); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// simulate returns the first n jobs of a configuration's traffic.
+func simulate(t rapid.TB, c *config.Config, n int) queue.Jobs {
+	return queuetest.Take(t, queue.NewSimulated(c.Model, c.Traffic, 1, 0), n)
 }

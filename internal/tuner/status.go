@@ -95,14 +95,14 @@ type rateMeter struct {
 	Time   float64 `json:"time"` // that the open batch has taken
 }
 
-func (m *rateMeter) add(jobs *queue.Jobs, n int) {
+func (m *rateMeter) add(jobs *queue.Jobs, from, to int) {
 	time := m.Time
 	if jobs.Route == nil {
-		for _, gap := range jobs.Gap[:n] {
+		for _, gap := range jobs.Gap[from:to] {
 			time += gap
 		}
 	} else {
-		for _, route := range jobs.Route[:n] {
+		for _, route := range jobs.Route[from:to] {
 			time += route.Since
 		}
 	}

@@ -91,13 +91,12 @@ func (t *Tuner) Feed(jobs queue.Jobs) error {
 		// A shift in the load is noticed at fixed places in a long batch.
 		const lookEvery = 256
 		end := min(jobs.Len(), at+lookEvery-int(t.Fed%lookEvery))
-		part := jobs.Slice(at, end)
-		taken := t.estimator.Feed(part)
-		t.Rate.add(&part, taken)
+		end = at + t.estimator.FeedRange(&jobs, at, end)
+		t.Rate.add(&jobs, at, end)
 		if t.auto {
-			t.Shifts.observe(&part, taken)
+			t.Shifts.observe(&jobs, at, end)
 		}
-		at, t.Fed = at+taken, t.Fed+int64(taken)
+		at, t.Fed = end, t.Fed+int64(end-at)
 		if t.estimator.Done() || t.Shifts.Since > 0 && t.batch == nil && t.Fed%lookEvery == 0 {
 			if err := t.iterate(true); err != nil {
 				return err
@@ -160,7 +159,8 @@ func (t *Tuner) iterate(step bool) error {
 	t.Rate.close(t.optimizer.Memory(), est.Jobs)
 
 	if step = step && est.Gradient != nil; step {
-		obs := optimizer.Observation{Size: est.Weight, Value: est.Value, Gradient: est.Gradient, Curvature: est.Curvature}
+		var obs optimizer.Observation
+		obs.Size, obs.Value, obs.Gradient, obs.Curvature = est.Weight, est.Value, est.Gradient, est.Curvature
 		if est.Stuck {
 			obs.Value = est.Delay
 		}

@@ -156,7 +156,7 @@ func (s *Service) pool(instance, station int) *pool {
 func (p *pool) start(comes, service float64) float64 {
 	gap := max(comes-p.last, 0)
 	p.last = max(comes, p.last)
-	return p.last + p.replay.Serve(p.setting, queue.Jobs{Gap: []float64{gap}, Work: []float64{service}}).Wait[0]
+	return p.last + p.replay.Serve(p.setting, &queue.Jobs{Gap: []float64{gap}, Work: []float64{service}}).Wait[0]
 }
 
 // Message returns the jobs in JSON.
