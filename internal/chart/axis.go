@@ -135,8 +135,10 @@ func (r ruler) ticks(most int) (ticks []plot.Tick) {
 		ticks = logTicks(r.lo, r.hi, most)
 	case r.scale == Time:
 		ticks = timeTicks(r.lo, r.hi, most, time.Local)
-	case r.scale == Whole:
-		ticks = linearTicks(r.lo, r.hi, min(most, max(int(min(r.hi-r.lo, 100)), 1)))
+	case r.scale == Whole && r.hi-r.lo < float64(most):
+		for v := math.Ceil(r.lo); v <= r.hi; v++ {
+			ticks = append(ticks, plot.Tick{Value: v, Label: Count(int64(v))})
+		}
 	default:
 		ticks = linearTicks(r.lo, r.hi, most)
 	}

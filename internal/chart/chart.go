@@ -49,12 +49,12 @@ func (c *Chart) Responsive(wide, narrow Size) template.HTML {
 // typeface has the widths of Arial and Helvetica, which the page asks for.
 var typeface = font.Font{Typeface: "Liberation", Variant: "Sans", Size: 12}
 
-// gutter is about what the ticks and the label of an axis take, in pixels.
+// gutter is about what an axis takes, in pixels, but for the labels of its ticks.
 func gutter(a Axis) float64 {
 	if a.Label == "" {
-		return 30
+		return 14
 	}
-	return 48
+	return 32
 }
 
 // draw hands gonum/plot the unit square. The rulers have dealt with every range
@@ -65,13 +65,16 @@ func (c *Chart) draw(size Size, class string) template.HTML {
 
 	p := plot.New()
 	p.BackgroundColor = nil
-	width, height := size.Width-gutter(c.Y), size.Height-gutter(c.X)
+	up, width := f.ticks(f.y, size.Height-gutter(c.X)-16, false, 0.4*size.Width), size.Width-gutter(c.Y)
+	for _, t := range up {
+		width = min(width, size.Width-gutter(c.Y)-float64(f.text.Width(t.Label)))
+	}
 	across := f.ticks(f.x, width, true, width)
 	if c.X.Scale == Time {
 		across = f.steady(across, width)
 	}
 	f.dress(&p.X, f.shorten(c.X.Label, width), across)
-	f.dress(&p.Y, f.shorten(c.Y.Label, size.Height-20), f.ticks(f.y, height, false, 0.4*size.Width))
+	f.dress(&p.Y, f.shorten(c.Y.Label, size.Height-20), up)
 	p.X.Label.Padding, p.Y.Label.Padding = 5, 4
 
 	grid := plotter.NewGrid()
@@ -107,7 +110,7 @@ func (f frame) dress(a *plot.Axis, label string, ticks []plot.Tick) {
 func (f frame) ticks(r ruler, length float64, across bool, widest float64) []plot.Tick {
 	room := 22.0
 	if across {
-		room = 48
+		room = 44
 	}
 	for most := min(int(length/room), 9); ; most-- {
 		ticks, need := r.ticks(max(most, 2)), 0.0

@@ -28,7 +28,7 @@ func Number(x float64, digits int) string {
 
 // Exact spells a number that someone chose, such as a bound, without trailing zeros.
 func Exact(x float64) string {
-	mantissa, _, _ := strings.Cut(strconv.FormatFloat(math.Abs(x), 'e', 5, 64), "e")
+	mantissa, _, _ := strings.Cut(strconv.FormatFloat(math.Abs(x), 'e', 9, 64), "e")
 	return Number(x, max(len(strings.TrimRight(mantissa, "0"))-1, 1))
 }
 

@@ -55,7 +55,7 @@ func logTicks(lo, hi float64, most int) (ticks []plot.Tick) {
 		return linearTicks(math.Pow(10, lo), math.Pow(10, min(hi, 305)), most)
 	}
 	plain := lo > -4 && hi < 5
-	fine := plain && 3*(hi-lo) <= float64(most)+1 || math.Floor(hi)-math.Ceil(lo) < 1
+	fine := plain && 3*(hi-lo) <= float64(most)+1 || math.Floor(hi) <= math.Ceil(lo)
 	stride := int(math.Ceil((hi - lo) / float64(most+1)))
 	for k := int(math.Floor(lo)); k <= int(hi); k++ {
 		for m := 1; m < 10 && (m == 1 || hi-lo < 7); m++ {

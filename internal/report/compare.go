@@ -32,6 +32,9 @@ func (d comparison) any(test func(compare.Variant) bool) bool {
 	return slices.ContainsFunc(d.Variants, test)
 }
 
+// repeated reports whether there are runs to take statistics over.
+func (d comparison) repeated() bool { return d.any(func(v compare.Variant) bool { return v.Runs > 1 }) }
+
 func (d comparison) severalProblems() bool {
 	return d.any(func(v compare.Variant) bool { return v.Problem != d.Variants[0].Problem })
 }
@@ -61,7 +64,7 @@ func (d comparison) summary() {
 }
 
 func (d comparison) optimumText(o compare.Optimum) string {
-	text, link := "There is no optimum to measure errors from", ", as "
+	text, link := "No error is measured", ", as "
 	if o.Theta != nil {
 		text, link = "The optimum is "+setting(d.Parameters, o.Theta), ", "
 	}

@@ -56,6 +56,11 @@ func share(charts []*chart.Chart) {
 }
 
 func (d comparison) paths(variants []compare.Variant, name string) {
+	// The way to a fixed optimum is short. Without one, θ has something to follow to the end.
+	scale := chart.Whole
+	if d.any(func(v compare.Variant) bool { return v.Theta != nil }) {
+		scale = chart.Log
+	}
 	charts := each(variants, func(v compare.Variant) *chart.Chart {
 		quantile := func(q func(compare.Quantiles) float64) []float64 {
 			return each(v.Curve, func(p compare.Point) float64 { return q(p.Quantiles[name]) })
@@ -67,20 +72,22 @@ func (d comparison) paths(variants []compare.Variant, name string) {
 			Lo: quantile(func(q compare.Quantiles) float64 { return q.Q25 }), Hi: quantile(func(q compare.Quantiles) float64 { return q.Q75 })}
 		c := &chart.Chart{
 			Title: v.Name,
-			X:     chart.Axis{Label: "jobs", Scale: chart.Log, Tight: true, Cover: x},
+			X:     chart.Axis{Label: "jobs", Scale: scale, Tight: true, Cover: x},
 			Y:     chart.Axis{Label: name, Cover: slices.Concat(outer.Lo, outer.Hi, []float64{optimum})},
 		}
+		median := chart.Line{Pen: chart.Pen{Ink: chart.Blue}, X: x, Y: quantile(func(q compare.Quantiles) float64 { return q.Q50 })}
 		if v.Runs > 1 {
+			median.Name = "median"
 			c.Add(outer, inner)
 		}
-		c.Add(chart.Line{Name: "median", Pen: chart.Pen{Ink: chart.Blue}, X: x, Y: quantile(func(q compare.Quantiles) float64 { return q.Q50 })})
+		c.Add(median)
 		if v.Theta != nil {
 			c.Add(chart.Rule{Name: "optimum", Pen: optimumPen, At: optimum})
 		}
 		return c
 	})
 	share(charts)
-	d.panels("The path of "+name+" as the jobs are used, by its quantiles over runs. The panels have the same axes.", charts...)
+	d.panels("The path of "+variable(name)+" as the jobs are used. The panels have the same axes.", charts...)
 }
 
 func (d comparison) errors(variants []compare.Variant, name string) {
@@ -104,7 +111,7 @@ func (d comparison) errors(variants []compare.Variant, name string) {
 		return c
 	})
 	share(charts)
-	d.panels("The root-mean-square error of "+name+" against jobs, on logarithmic axes. "+
+	d.panels("The root-mean-square error of "+variable(name)+" against jobs, on logarithmic axes. "+
 		"A curve that ends along its dashed line falls as one over the square root of the jobs; one that levels off has stalled or is biased.", charts...)
 }
 
@@ -128,7 +135,7 @@ func (d comparison) spread(variants []compare.Variant, name string) {
 	if reaches == nil {
 		return
 	}
-	d.rows("The spread of the final "+name+" over runs.", c)
+	d.rows("The values of "+variable(name)+" at which the runs ended.", c)
 
 	// One wild variant would leave the others too small to tell apart.
 	width := func(r [2]float64) float64 { return r[1] - r[0] }

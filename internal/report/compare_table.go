@@ -23,6 +23,12 @@ type column struct {
 }
 
 func (d comparison) columns() []column {
+	final := column{head: "Final θ", ofParameter: d.meanCell}
+	behind := column{head: "Behind the best", ofVariant: d.differenceCell, idle: d.criterion() == "", meaning: d.differenceMeaning()}
+	if d.repeated() {
+		final.head, final.meaning = "Mean", "The mean and the standard deviation (SD) are of the final θ, over runs. In brackets are 95% intervals."
+		behind.meaning += " Its interval is paired."
+	}
 	columns := []column{
 		{head: "Variant", class: words, ofVariant: func(v compare.Variant) cell { return cell{Text: v.Name, Class: words} }},
 		{head: "Runs", ofVariant: runsCell},
@@ -30,18 +36,18 @@ func (d comparison) columns() []column {
 			head: "Parameter", class: words, idle: len(d.Parameters) == 1,
 			ofParameter: func(_ compare.Variant, name string) cell { return cell{Text: name, Class: words} },
 		},
-		{head: "Mean [95%]", ofParameter: d.meanCell, meaning: "The mean and the standard deviation (SD) are of the final θ, over runs."},
+		final,
 		{head: "SD", ofParameter: d.spreadCell(func(v compare.Variant) compare.Keyed[float64] { return v.SD })},
 		{
 			head: "RMSE", ofParameter: d.spreadCell(func(v compare.Variant) compare.Keyed[float64] { return v.RMSE }),
-			meaning: "RMSE is its root-mean-square error. A dagger (†) marks bias: the interval for the mean misses the optimum.",
+			meaning: "RMSE is the root-mean-square error. A dagger (†) marks bias: the interval for the mean misses the optimum.",
 		},
 		{head: "Coverage", ofParameter: coverageCell, meaning: "Coverage is the share of runs whose own 95% interval holds the optimum."},
 		{
 			head: "Mean objective", meaning: "The mean objective is over all jobs of a run, learning included.",
 			ofVariant: func(v compare.Variant) cell { return cell{Text: chart.Number(orNaN(v.MeanObjective), 5)} },
 		},
-		{head: "Behind the best [95%]", ofVariant: d.differenceCell, idle: d.criterion() == "", meaning: d.differenceMeaning()},
+		behind,
 		{head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} }, meaning: "Time is summed over runs."},
 	}
 	return slices.DeleteFunc(columns, func(c column) bool {
@@ -57,11 +63,11 @@ func (c column) cell(v compare.Variant, parameter string) cell {
 }
 
 func (d comparison) differenceMeaning() string {
-	text := "The difference from the best variant is in " + d.criterion() + ", with a paired interval."
+	text := "The difference from the best variant is in " + d.criterion()
 	if strings.Contains(text, "scaled") {
-		text += " The scaled RMSE is that of the distance from the optimum, each parameter as a share of its range."
+		text += ", which takes each parameter as a share of its range"
 	}
-	return text
+	return sentence(text)
 }
 
 func (d comparison) results() {

@@ -20,6 +20,7 @@ var style string
 var reportTemplate = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("report").Funcs(template.FuncMap{
 		"css":    func() template.CSS { return template.CSS(chart.CSS + style) },
+		"spans":  spans,
 		"letter": func(i int) string { return string(rune('a' + i)) },
 	}).Parse(layout))
 })
@@ -134,11 +135,16 @@ func (d *document) panels(caption string, charts ...*chart.Chart) {
 		if f.X != "" {
 			c.X.Label, c.Y.Label = "", ""
 		}
-		if size.Width > phoneWidth {
-			f.Panels = append(f.Panels, panel{c.Title, c.Responsive(size, chart.Size{Width: phoneWidth, Height: 220})})
-		} else {
-			f.Panels = append(f.Panels, panel{c.Title, c.SVG(size)})
+		var p panel
+		if c.Title != c.Y.Label {
+			p.Title = c.Title
 		}
+		if size.Width > phoneWidth {
+			p.SVG = c.Responsive(size, chart.Size{Width: phoneWidth, Height: 220})
+		} else {
+			p.SVG = c.SVG(size)
+		}
+		f.Panels = append(f.Panels, p)
 	}
 	d.figure(f)
 }
@@ -156,4 +162,3 @@ func (d *document) figure(f figure) {
 	f.Number = d.figures
 	d.add(block{Figure: &f})
 }
-

@@ -138,7 +138,7 @@ func (d study) results() {
 
 func (d study) points(name string) {
 	t := table{
-		Caption: "The points along " + name + ". The gradient is that of the " + d.objective + "." + d.brackets(),
+		Caption: "The points along " + variable(name) + ". The gradient is that of the " + d.objective + "." + d.brackets(),
 		Head:    slices.Concat([]cell{{Text: name}}, d.valueHead(), []cell{{Text: "gradient"}}),
 	}
 	if d.Method != whatif.Replay {
@@ -147,6 +147,9 @@ func (d study) points(name string) {
 	}
 	t.Head = append(t.Head, cell{Class: words})
 	for _, p := range d.Curve(name) {
+		if !p.Reliable {
+			p.Band, p.Interval = nil, nil // the worse such a point is, the narrower they may be
+		}
 		row := append([]cell{{Text: chart.Number(p.Theta[name], 4)}}, d.values(p)...)
 		interval := lookup(p.Interval, name)
 		row = append(row, estimate(orNaN(lookup(p.Gradient, name)), interval, halfWidth(interval)))

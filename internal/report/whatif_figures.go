@@ -1,6 +1,7 @@
 package report
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -25,17 +26,39 @@ func (d study) curves(name string) {
 	gradient.Layers = slices.Insert(gradient.Layers, 0, chart.Layer(chart.Rule{Pen: chart.Pen{Ink: chart.Grey, Thin: true}}))
 	charts := []*chart.Chart{objective, gradient}
 
-	caption := "The " + d.objective + " and its gradient along " + name
+	caption := "The " + d.objective + " and its gradient along " + variable(name)
+	if d.Target == nil && objective.Y.Scale == chart.Log {
+		objective.Y.Scale, objective.Y.Cover = chart.Linear, aboutLeast(objective.Y.Cover)
+	}
 	if d.Target != nil {
 		objective.Y.Cover = append(objective.Y.Cover, d.Target.Limit)
 		objective.Add(chart.Rule{Name: "target", Pen: targetPen, At: d.Target.Limit})
 		charts = append(charts, d.curve(name, "cost", func(p whatif.Point) (float64, *[2]float64) { return p.Cost, nil }))
-		caption = "The " + d.objective + ", its gradient and the cost along " + name
+		caption = "The " + d.objective + ", its gradient and the cost along " + variable(name)
 	}
 	if others := d.others(name); others != nil {
-		caption += ", at " + setting(others, d.Curve(name)[0].Theta)
+		caption += ", at " + setting(others, d.Curve(name)[0].Theta) + ". A rule without a dot marks a setting that differs in those too"
 	}
 	d.panels(caption+". What lies beyond an axis is in the table of points.", charts...)
+	d.enlarge(name, charts)
+}
+
+// enlarge draws the charts again if what is reliable is a small part of them.
+func (d study) enlarge(name string, charts []*chart.Chart) {
+	points := d.Curve(name)
+	var near []float64 // the reliable points and their neighbours
+	for i, p := range points {
+		if slices.ContainsFunc(points[max(i-1, 0):min(i+2, len(points))], reliable) {
+			near = append(near, p.Theta[name])
+		}
+	}
+	if near == nil || 3*len(near) > len(points) {
+		return
+	}
+	for _, c := range charts {
+		c.X.Cover = near
+	}
+	d.panels(fmt.Sprintf("The reliable part of Figure %d, enlarged.", d.figures), charts...)
 }
 
 // others returns the parameters that stay as they are along a curve.
@@ -120,11 +143,17 @@ func aboutZero(values []float64) []float64 {
 	if len(sizes) == 0 {
 		return nil
 	}
-	limit := 6 * sizes[len(sizes)/2]
-	if limit > 0 {
+	if limit := 6 * sizes[len(sizes)/2]; limit > 0 {
 		values = each(values, func(v float64) float64 { return min(max(v, -limit), limit) })
 	}
 	return append(values, 0)
+}
+
+// aboutLeast drops the objectives that would hide the shape of the minimum. Some must be numbers.
+func aboutLeast(values []float64) []float64 {
+	values = slices.Sorted(slices.Values(slices.DeleteFunc(values, math.IsNaN)))
+	least := values[0]
+	return []float64{least, min(least+3*(values[len(values)/2]-least), values[len(values)-1])}
 }
 
 func (d study) poolCurves() {

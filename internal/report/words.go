@@ -12,6 +12,21 @@ import (
 
 func sentence(s string) string { return strings.TrimSuffix(s, ".") + "." }
 
+// variable marks the name of a parameter in a caption, to be set in italics.
+func variable(name string) string { return "`" + name + "`" }
+
+type span struct {
+	Text   string
+	Italic bool
+}
+
+func spans(caption string) (list []span) {
+	for i, text := range strings.Split(caption, "`") {
+		list = append(list, span{text, i%2 == 1})
+	}
+	return list
+}
+
 // some spells a count with its noun.
 func some[N int | int64](n N, noun string) string {
 	if n != 1 {

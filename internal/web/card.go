@@ -51,9 +51,19 @@ func (p past) parameter(parameter config.Parameter, now client.Update) card {
 	} else {
 		c.Add(line("θ, as recommended", chart.Blue, theta))
 	}
+	return setting(parameter, now, c)
+}
 
-	spell := func(v float64) string { return chart.Within(v, min((hi-lo)/2, math.Abs(v)/20)) }
+// setting gives a parameter's numbers, to the digits that its interval warrants
+// and at least three.
+func setting(parameter config.Parameter, now client.Update, c *chart.Chart) card {
+	name := parameter.Name
+	lo, hi := interval(now, name)
+	spell := func(v float64) string { return chart.Within(v, min((hi-lo)/2, math.Abs(v)/10)) }
 	k := card{Title: name, Value: spell(component(now.Theta, name)), chart: c}
+	if parameter.Resolution > 0 || now.State == client.Pinned || !iterated(now) {
+		k.Value = chart.Exact(component(now.Theta, name))
+	}
 	ends := "none yet"
 	if lo <= hi {
 		ends = spell(lo) + " to " + spell(hi)

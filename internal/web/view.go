@@ -27,7 +27,7 @@ type view struct {
 	Waiting    bool // for the first iteration
 	Live       bool
 	Parameters []card
-	Wide       bool // the parameters are few, and each has a row
+	Few, Many  bool // few parameters have a row each; many come after the results
 	Legend     template.HTML
 	Results    []card
 	Counts     []count
@@ -61,11 +61,12 @@ func newView(s state) view {
 	}
 	v := view{
 		Name: c.Name, State: u.State, Meaning: meanings[u.State], Live: c.Source == config.SourceLive,
-		Warnings: warnings(s, u), Counts: counts(u), About: about(c), Wide: len(c.Parameters) <= 2,
+		Warnings: warnings(s, u), Counts: counts(u), About: about(c),
+		Few: len(c.Parameters) <= 2, Many: len(c.Parameters) > 6,
 	}
 	for _, f := range v.About {
 		if f.Label == "Goal" {
-			v.Goal = capital(f.Lines[0]) + "."
+			v.Goal = "The goal is to " + f.Lines[0] + "."
 		}
 	}
 	if !s.leading && v.Live && u.Seq > 0 {

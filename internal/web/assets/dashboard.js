@@ -25,7 +25,7 @@ async function refresh() {
   if (page.status !== 304) {
     if (!page.ok) throw new Error(page.statusText);
     const fresh = new DOMParser().parseFromString(await page.text(), "text/html");
-    patch(document.querySelector("main"), fresh.getElementById("theta").closest("main"));
+    patch(document.querySelector("main"), fresh.querySelector("main"));
     document.title = fresh.title;
     etag = page.headers.get("ETag");
   }
