@@ -44,3 +44,5 @@ func run(t testing.TB, path string, sets ...string) *Result {
 	}
 	return r
 }
+
+func square(x float64) float64 { return x * x }

@@ -45,7 +45,7 @@ func Load(paths, sets []string) (*Plan, error) {
 		if err := Check(c); err != nil {
 			return nil, fmt.Errorf("variant %q: %w", c.Variant, err)
 		}
-		p.warn(c.Warnings...)
+		p.Warn(c.Warnings...)
 		p.texts = append(p.texts, c.Text())
 	}
 	p.Variants, p.Runs = variants, variants[0].Compare.Runs
@@ -81,7 +81,7 @@ func (p *Plan) share(variants []*config.Config) (sets []string) {
 		want := shared.value(first)
 		if i := slices.IndexFunc(variants, func(c *config.Config) bool { return shared.value(c) != want }); i >= 0 {
 			sets = append(sets, fmt.Sprint(shared.key, "=", want))
-			p.warn(fmt.Sprintf("%s: is %d for %q, but variants are compared run by run, so all take the first one's %d: choose with --set %s=N",
+			p.Warn(fmt.Sprintf("%s: is %d for %q, but variants are compared run by run, so all take the first one's %d: choose with --set %s=N",
 				variants[i].Place(shared.key), shared.value(variants[i]), variants[i].Variant, want, shared.key))
 		}
 	}
@@ -123,7 +123,8 @@ func random(c *config.Config) bool {
 	return c.Source == config.SourceSimulated || slices.ContainsFunc(c.Parameters, func(p config.Parameter) bool { return !p.HasStart })
 }
 
-func (p *Plan) warn(warnings ...string) {
+// Warn adds warnings to the result, each once.
+func (p *Plan) Warn(warnings ...string) {
 	for _, warning := range warnings {
 		if !slices.Contains(p.Warnings, warning) {
 			p.Warnings = append(p.Warnings, warning)

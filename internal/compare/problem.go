@@ -53,7 +53,7 @@ func (p *Plan) solve(ctx context.Context, c *config.Config, log *zap.Logger) *pr
 	case c.Compare.Optimum != nil:
 		q.optimum, q.origin, q.note = c.Compare.Optimum, Given, "given in the configuration"
 		if solved && q.distance(solution.Theta) > 0.001*0.001 {
-			p.warn(fmt.Sprintf("%s: is %.6g, but the closed form for %q has %.6g: correct it, or leave it out",
+			p.Warn(fmt.Sprintf("%s: is %.6g, but the closed form for %q has %.6g: correct it, or leave it out",
 				c.Place("compare.optimum"), q.optimum, c.Variant, solution.Theta))
 		}
 	case solved:
@@ -66,7 +66,7 @@ func (p *Plan) solve(ctx context.Context, c *config.Config, log *zap.Logger) *pr
 		q.refer(ctx, referenceJobs(p.Variants), log)
 	}
 	if q.criterion() == ByMeanObjective && c.Optimizer.HasTarget {
-		p.warn("under a target mean_objective is the cost alone, so a variant that misses the target may rank best: give compare.optimum to rank by error")
+		p.Warn("under a target mean_objective is the cost alone, so a variant that misses the target may rank best: give compare.optimum to rank by error")
 	}
 	return q
 }

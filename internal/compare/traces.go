@@ -50,7 +50,7 @@ func (p *Plan) settleTraces(ctx context.Context) error {
 		}
 		settled.Budget = jobs
 		for _, warning := range warnings {
-			p.warn(rename(warning))
+			p.Warn(rename(warning))
 		}
 	}
 	return nil

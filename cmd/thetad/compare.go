@@ -1,0 +1,117 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/thetad/thetad/internal/compare"
+	"github.com/thetad/thetad/internal/distribute"
+	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/report"
+)
+
+func init() { register(newCompareCommand) }
+
+type compareCommand struct {
+	*app
+	connection  *connection
+	sets        *[]string
+	report, csv string
+	distribute  bool
+	wait        time.Duration
+}
+
+func newCompareCommand(a *app) *cobra.Command {
+	c := &compareCommand{app: a}
+	cmd := &cobra.Command{
+		Use:   "compare FILE...",
+		Short: "Run variants side by side",
+		Long: `Compare runs each variant many times, on the same random numbers and from the same
+starts, and prints how near each comes to the optimum. Each FILE is a variant, or
+holds [[variant]] tables. It uses all cores, and needs a NATS server only for
+--distribute. On an interrupt it prints what has finished.`,
+		Example: "  thetad compare variants.toml --report variants.html\n" +
+			"  thetad compare ipa.toml lrr.toml --set compare.runs=400 --csv table.csv\n" +
+			"  thetad compare variants.toml --distribute --server nats://queue.example:4222",
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, files []string) error {
+			if cmd.Flags().Changed("server") && !c.distribute {
+				a.log.Warn("--server has no use without --distribute: the runs are made on this machine")
+			}
+			return c.run(cmd.Context(), files, cmd.OutOrStdout())
+		},
+	}
+	c.sets, c.connection = setFlag(cmd), connectFlags(cmd)
+	cmd.Flags().StringVar(&c.report, "report", "", "write the table and its pictures to an HTML `file`")
+	cmd.Flags().StringVar(&c.csv, "csv", "", "write the table to a CSV `file`; - is standard output")
+	cmd.Flags().BoolVar(&c.distribute, "distribute", false, "have thetad workers do the runs, through NATS")
+	cmd.Flags().DurationVar(&c.wait, "wait", 10*time.Second, "with --distribute, how long to wait for a first worker")
+	return cmd
+}
+
+func (c *compareCommand) run(ctx context.Context, files []string, stdout io.Writer) error {
+	plan, err := compare.Load(files, *c.sets)
+	if err != nil {
+		return err
+	}
+	logged := c.warnOf(plan.Warnings)
+	outputs := comparisonFiles{
+		{flag: "--csv", path: c.csv, write: func(w io.Writer, r *compare.Result) error { return r.WriteCSV(w) }},
+		{flag: "--report", path: c.report, write: report.Compare},
+	}
+	show, err := outputs.printer(c.json)
+	if err != nil {
+		return err
+	}
+	defer outputs.close()
+	if err := outputs.open(plan); err != nil {
+		return err
+	}
+
+	result, err := c.compare(ctx, plan)
+	if result == nil {
+		return err
+	}
+	c.warnOf(result.Warnings[logged:])
+	return errors.Join(show(stdout, result), outputs.write(result), cmp.Or(err, result.Err()))
+}
+
+func (c *compareCommand) warnOf(warnings []string) int {
+	for _, warning := range warnings {
+		c.log.Warn(warning)
+	}
+	return len(warnings)
+}
+
+func (c *compareCommand) compare(ctx context.Context, plan *compare.Plan) (*compare.Result, error) {
+	progress, finish := c.runsProgress()
+	defer finish()
+	options := compare.Options{Curves: c.report != "", Progress: progress, Log: c.log}
+	if !c.distribute {
+		return plan.Run(ctx, options)
+	}
+
+	if c.wait < 0 {
+		return nil, input.Errorf("--wait", "%v is negative: give a time such as 30s", c.wait)
+	}
+	for _, variant := range plan.Variants {
+		if err := distribute.Check(variant); err != nil {
+			return nil, err
+		}
+	}
+	nc, err := c.connect(ctx, c.connection.over(accessOf(plan.Variants[0])))
+	if err == nil {
+		defer nc.Close()
+		coordinator := &distribute.Coordinator{Conn: nc, Version: version(), Patience: c.wait, Log: c.log}
+		options.Runner, err = coordinator.Run, coordinator.Await(ctx, plan)
+	}
+	if err != nil && ctx.Err() == nil { // an interrupt is left for the plan to put in words
+		return nil, err
+	}
+	return plan.Run(ctx, options)
+}

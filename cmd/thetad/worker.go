@@ -1,0 +1,83 @@
+package main
+
+import (
+	"context"
+	"io"
+	"runtime"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/distribute"
+	"github.com/thetad/thetad/internal/input"
+)
+
+func init() { register(newWorkerCommand) }
+
+type workerCommand struct {
+	*app
+	connection *connection
+	slots      int
+	wait       time.Duration
+}
+
+type workerReport struct {
+	Runs int64 `json:"runs"`
+}
+
+func newWorkerCommand(a *app) *cobra.Command {
+	w := &workerCommand{app: a}
+	cmd := &cobra.Command{
+		Use:   "worker",
+		Short: "Take runs of a comparison from NATS",
+		Long: `Worker does the runs that "thetad compare --distribute" puts on a NATS server, until
+a signal comes. Any number of workers may come and go: the runs of one that is
+stopped or killed are done by the others. A worker takes only the runs of its own
+version of thetad, and reads no file that a message names.`,
+		Example: "  thetad worker --server nats://queue.example:4222",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return w.run(cmd.Context(), cmd.OutOrStdout()) },
+	}
+	w.connection = connectFlags(cmd)
+	cmd.Flags().IntVar(&w.slots, "slots", 0, "do so many `runs` at once (default: one a core)")
+	cmd.Flags().DurationVar(&w.wait, "wait", 10*time.Second, "how long to wait for the server at the start")
+	return cmd
+}
+
+func (w *workerCommand) run(ctx context.Context, stdout io.Writer) error {
+	if w.slots < 0 || w.slots > distribute.MaxSlots {
+		return input.Errorf("--slots", "%d is not a number of runs at once: give one from 1 to %d", w.slots, distribute.MaxSlots)
+	}
+	if w.slots == 0 {
+		w.slots = min(runtime.GOMAXPROCS(0), distribute.MaxSlots)
+	}
+	runs, err := w.serve(ctx)
+	if err != nil && ctx.Err() == nil {
+		return err
+	}
+	w.log.Info("stopped", zap.Int64("runs", runs))
+	if w.json {
+		return writeJSON(stdout, workerReport{runs})
+	}
+	return nil
+}
+
+func (w *workerCommand) serve(ctx context.Context) (runs int64, err error) {
+	nc, err := w.connectWithin(ctx, w.connection.over(bus.Access{}), w.wait)
+	if err != nil {
+		return 0, err
+	}
+	defer nc.Close()
+	worker, err := distribute.NewWorker(ctx, nc, version(), w.slots, w.log)
+	if err != nil {
+		return 0, err
+	}
+	if _, err := systemd.SdNotify(false, systemd.SdNotifyReady); err != nil {
+		w.log.Warn("cannot notify systemd", zap.Error(err))
+	}
+	err = worker.Serve(ctx)
+	return worker.Runs(), err
+}
