@@ -2,6 +2,7 @@ package web
 
 import (
 	"html"
+	"net/http"
 	"net/http/httptest"
 	"regexp"
 	"slices"
@@ -81,9 +82,14 @@ func TestInABrowser(t *testing.T) {
 	const warning = `<script>document.title = 1</script><img src="x"> =1+1`
 	for _, n := range []int{1, 64} {
 		run := crowd(t, n).publish(50)
-		server := httptest.NewServer(Handler(run, onLoopback))
+		mux := http.NewServeMux()
+		mux.Handle("/behind/proxy/", http.StripPrefix("/behind/proxy", Handler(run, onLoopback)))
+		mux.HandleFunc("/behind/proxy/healthz", func(w http.ResponseWriter, _ *http.Request) {
+			http.Error(w, "NATS does not answer", http.StatusServiceUnavailable)
+		})
+		server := httptest.NewServer(mux)
 		t.Cleanup(server.Close)
-		tab.Open(server.URL, 360)
+		tab.Open(server.URL+"/behind/proxy/", 360)
 		tab.Legible()
 		if cards := browsertest.Eval[int](tab, `document.querySelectorAll("#theta article").length`); cards != n {
 			t.Errorf("%d parameters have %d cards", n, cards)
@@ -95,7 +101,7 @@ func TestInABrowser(t *testing.T) {
 		// News arrives in place: what has not changed is the very same element.
 		browsertest.Eval[bool](tab, `(window.kept = document.querySelector("details")).open = true`)
 		run.publish(1, func(u *client.Update) { u.Warnings = []string{warning} })
-		tab.Await(`document.querySelector("#warnings li")`)
+		tab.Await(`document.querySelector("#warnings li") && document.body.innerText.includes("not well: NATS does not answer")`)
 		if !strings.Contains(tab.Text(), warning) || !browsertest.Eval[bool](tab, `kept.isConnected && kept.open`) {
 			t.Errorf("the warning is not text, or the page was replaced:\n%s", tab.Text())
 		}
