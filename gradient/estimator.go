@@ -24,7 +24,7 @@ type Batch struct {
 	Memory float64 `json:"memory"`
 	// Patience is how many jobs in a row may show that the queue is overloaded
 	// before the batch is [Estimate.Stuck]. With 0 it waits for ever.
-	Patience int64 `json:"patience"`
+	Patience float64 `json:"patience"`
 	// Empty makes the batch an independent replication, from an empty queue.
 	Empty bool `json:"empty,omitempty"`
 	// Sunk takes the present backlog as given. IPA then says what a change of θ does
@@ -81,6 +81,10 @@ type Estimator struct {
 	model *queue.Model
 	opts  Options
 	runs  int64 // in a batch: 1, or the sides of FD
+
+	// bare says that the real path is all there is, as in plain IPA of a time. Its
+	// batches may be one job long, and are worth a short way through each call.
+	bare bool
 	state
 
 	// real is the queue as it runs under each batch's θ. inner is the one that
@@ -113,6 +117,8 @@ func New(m *queue.Model, opts Options) (*Estimator, error) {
 		e.Probe = fixed[probe]{newProbe(m, &e.opts)}
 	}
 
+	e.bare = o.Method == IPA && len(e.Paths) == 1 && len(e.Probe) == 0 && !m.Overtakes()
+
 	switch variables, _ := o.variables(m); { // Check has refused those that matter
 	case o.Method == IPA:
 		e.Method = &perturbation{}
@@ -133,8 +139,16 @@ func New(m *queue.Model, opts Options) (*Estimator, error) {
 
 // Begin starts a batch at theta, which must be within the bounds.
 func (e *Estimator) Begin(theta []float64, b Batch) {
-	e.Batch, e.InCycles = b, e.opts.Method.Regenerative()
-	if b.Size <= 0 {
+	// Copied whole, a struct just written field by field would stall the processor.
+	to := &e.Batch
+	to.N, to.Size, to.Memory, to.Patience = b.N, b.Size, b.Memory, b.Patience
+	to.Empty, to.Sunk, to.Continues = b.Empty, b.Sunk, b.Continues
+	if e.bare && b.Size > 0 && !b.Empty && !b.Sunk {
+		e.Fed = 0
+		e.real.begin(theta)
+		return
+	}
+	if e.InCycles = e.opts.Method.Regenerative(); b.Size <= 0 {
 		e.Batch.Size, e.InCycles = e.autoSize(b.Memory)
 	}
 	e.Fed, e.Watch.Cycles, e.Watch.Stuck = 0, 0, false
@@ -222,6 +236,12 @@ func (e *Estimator) Feed(jobs queue.Jobs) int { return e.FeedRange(&jobs, 0, job
 // FeedRange is [Estimator.Feed] of jobs.Slice(from, to), and quicker for very
 // short batches.
 func (e *Estimator) FeedRange(jobs *queue.Jobs, from, to int) int {
+	if n := min(e.Batch.Size-e.Fed, int64(to-from)); e.bare && n <= stride {
+		e.Fed += n
+		e.part.SetSlice(jobs, from, from+int(n))
+		e.real.serve(&e.part)
+		return int(n)
+	}
 	at := from
 	for at < to && !e.Done() {
 		n := int(min(e.room(), int64(to-at)))
@@ -262,6 +282,13 @@ func (e *Estimator) endRun() {
 // End ends the batch, done or not. The estimate is valid until the next call.
 func (e *Estimator) End() *Estimate {
 	est := &e.estimate
+	if e.bare && e.Fed > 0 && est.Gradient != nil { // the other fields never change
+		est.Jobs, est.Weight = e.Fed, float64(e.Fed)
+		est.Value = e.real.Value / est.Weight
+		est.Delay = est.Value
+		e.real.meanGradient(est.Gradient, est.Weight)
+		return est
+	}
 	*est = Estimate{Jobs: e.Fed, Cycles: e.Watch.Cycles, Weight: float64(e.Fed), Stuck: e.Watch.Stuck}
 	if e.Fed == 0 {
 		return est

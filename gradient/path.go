@@ -67,14 +67,12 @@ func newPath(m *queue.Model, o *Options, g gauge, tangents bool) path {
 
 // begin moves the path to theta, and clears its sums.
 func (p *path) begin(theta []float64) {
-	for i := range p.Theta {
-		p.Theta[i] = theta[i]
-		if i < p.width {
-			p.Gradient[i] = 0
-		}
-	}
 	p.Begun, p.Value, p.Delay = true, 0, 0
-	if p.parallel {
+	if p.width == 1 && !p.parallel {
+		p.Theta[0], p.Gradient[0] = theta[0], 0
+	} else {
+		copy(p.Theta, theta)
+		clear(p.Gradient)
 		clear(p.Routing)
 	}
 	p.setting.Move(p.Theta)

@@ -56,7 +56,7 @@ func (w *watch) observe(e *Estimator, jobs *queue.Jobs) {
 		}
 		w.Streaks[line], longest = streak, max(longest, streak)
 	}
-	w.Stuck = w.Stuck || e.Batch.Patience > 0 && longest > e.Batch.Patience
+	w.Stuck = w.Stuck || e.Batch.Patience > 0 && float64(longest) > e.Batch.Patience
 }
 
 // bit compiles to no branch, which matters where b is hard to predict.

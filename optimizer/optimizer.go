@@ -60,6 +60,9 @@ type state struct {
 // ErrNotFinite is the error of a step that would not lead to a number.
 var ErrNotFinite = errors.New("the gradient or the gain is not a finite number")
 
+var errObservation = errors.New("an observation needs a size above 0, a derivative for each parameter, " +
+	"and a second derivative for each pair of them or for none")
+
 // huge is a sum of squares beyond which the state might overflow.
 const huge = 1e150
 
@@ -114,18 +117,18 @@ func (o *Optimizer) settle() {
 // Step takes one step. After an error θ is as it was.
 func (o *Optimizer) Step(obs *Observation) error {
 	s := &o.state
-	if d := len(s.Theta); len(obs.Gradient) != d || obs.Curvature != nil && len(obs.Curvature) != d*d || !(obs.Size > 0) {
-		return fmt.Errorf("an observation needs a size above 0, %d derivatives, and %d second derivatives or none", d, d*d)
+	d := len(obs.Gradient)
+	if d != len(s.Y) || d != len(o.costGrad) || obs.Curvature != nil && len(obs.Curvature) != d*d || !(obs.Size > 0) {
+		return errObservation
 	}
 	magnitude := obs.Value*obs.Value + obs.Size
 	for p, g := range obs.Gradient {
-		magnitude += g*g + o.costGrad[p]*o.costGrad[p]
+		c := o.costGrad[p]
+		s.Y[p], magnitude = c+s.Price*g, magnitude+g*g+c*c
 	}
 	if !(magnitude < huge) {
+		clear(s.Y)
 		return ErrNotFinite
-	}
-	for p, g := range obs.Gradient {
-		s.Y[p] = o.costGrad[p] + s.Price*g
 	}
 	weight := 1.0
 	if s.N > 0 {
@@ -154,15 +157,16 @@ func (o *Optimizer) givenStep(obs *Observation) error {
 	s := &o.state
 	gain := o.opts.Step(float64(s.N + 1))
 	for p, y := range s.Y {
-		o.next[p] = s.Theta[p] - gain*y
-	}
-	if !numeric.AllFinite(o.next) {
-		return ErrNotFinite
+		if o.next[p] = s.Theta[p] - gain*y; !numeric.Finite(o.next[p]) {
+			return ErrNotFinite
+		}
 	}
 	if o.opts.HasTarget {
 		s.Price = max(s.Price+gain*(obs.Value/o.opts.Target-1), 0)
 	}
-	o.projector.project(o.next, nil)
+	if !o.opts.Region.inBox(o.next) || len(o.projector.Constraints) > 0 {
+		o.projector.project(o.next, nil)
+	}
 	o.move(1)
 	s.Memory += obs.Size
 	return nil
@@ -172,9 +176,7 @@ func (o *Optimizer) givenStep(obs *Observation) error {
 func (o *Optimizer) move(weight float64) {
 	s := &o.state
 	if len(o.projector.Constraints) == 0 || o.opts.Region.Contains(o.next) {
-		for p, x := range o.next {
-			s.Theta[p] = x
-		}
+		s.Theta, o.next = o.next, s.Theta
 		o.cost = o.opts.Cost(s.Theta, o.costGrad)
 	}
 	if s.Mean != nil {
@@ -200,7 +202,7 @@ func (o *Optimizer) Forget(samples float64) {
 func (o *Optimizer) N() int64 { return o.state.N }
 
 // Theta returns the iterate. Like the other slices that an Optimizer returns,
-// it is for reading, and changes with the next step.
+// it is for reading, and valid until the next step.
 func (o *Optimizer) Theta() []float64 { return o.state.Theta }
 
 // Recommended returns the estimate of the optimum: the iterate, or their mean.

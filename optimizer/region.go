@@ -54,12 +54,16 @@ func (r Region) Check() error {
 // but for rounding.
 func (r Region) Contains(theta []float64) bool { return r.within(theta, 1e-9) }
 
-func (r *Region) within(theta []float64, tolerance float64) bool {
+func (r *Region) inBox(theta []float64) bool {
 	for p, x := range theta {
 		if !(x >= r.Min[p] && x <= r.Max[p]) {
 			return false
 		}
 	}
+	return true
+}
+
+func (r *Region) within(theta []float64, tolerance float64) bool {
 	for _, c := range r.Constraints {
 		excess, size := -c.Bound, 0.0
 		for _, p := range c.Sum {
@@ -73,7 +77,7 @@ func (r *Region) within(theta []float64, tolerance float64) bool {
 			return false
 		}
 	}
-	return true
+	return r.inBox(theta)
 }
 
 // Project moves theta to the nearest point of the region.

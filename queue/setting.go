@@ -4,8 +4,17 @@ package queue
 type Setting struct {
 	Stations []Terms
 
-	model  *Model
-	dAdmit []float64
+	bindings  []binding
+	stretches bool // whether anything changes the gaps
+	admit     float64
+	dAdmit    []float64
+}
+
+// A binding says where one of the model's functions puts its results.
+type binding struct {
+	f     Func
+	value *float64
+	grad  []float64
 }
 
 // Terms are a station's coefficients at one θ, and their gradients.
@@ -24,12 +33,20 @@ const leastShare = 1e-6
 // At returns the model evaluated at theta.
 func (m *Model) At(theta []float64) *Setting {
 	vector := func() []float64 { return make([]float64, m.Parameters) }
-	s := &Setting{Stations: make([]Terms, len(m.Stations)), model: m, dAdmit: vector()}
-	for i := range s.Stations {
-		s.Stations[i] = Terms{
-			Scale: 1, Share: 1, Stretch: 1,
-			DScale: vector(), DOverhead: vector(), DShare: vector(), DStretch: vector(),
+	s := &Setting{Stations: make([]Terms, len(m.Stations)), admit: 1, dAdmit: vector(), stretches: m.Admit != nil}
+	bind := func(f Func, value *float64, grad []float64) {
+		if f != nil {
+			s.bindings = append(s.bindings, binding{f, value, grad})
 		}
+	}
+	bind(m.Admit, &s.admit, s.dAdmit)
+	for i, station := range m.Stations {
+		t := &s.Stations[i]
+		*t = Terms{Scale: 1, Share: 1, Stretch: 1, DScale: vector(), DOverhead: vector(), DShare: vector(), DStretch: vector()}
+		bind(station.Scale, &t.Scale, t.DScale)
+		bind(station.Overhead, &t.Overhead, t.DOverhead)
+		bind(station.Share, &t.Share, t.DShare)
+		s.stretches = s.stretches || station.Share != nil
 	}
 	s.Move(theta)
 	return s
@@ -37,27 +54,22 @@ func (m *Model) At(theta []float64) *Setting {
 
 // Move evaluates the model anew at theta. It does not allocate.
 func (s *Setting) Move(theta []float64) {
-	m, admit := s.model, 1.0
-	if m.Admit != nil {
-		admit = m.Admit(theta, s.dAdmit)
+	for i := range s.bindings {
+		b := &s.bindings[i]
+		*b.value = b.f(theta, b.grad)
 	}
+	if s.stretches {
+		s.stretch()
+	}
+}
+
+func (s *Setting) stretch() {
 	for i := range s.Stations {
-		station, t := &m.Stations[i], &s.Stations[i]
-		if station.Scale != nil {
-			t.Scale = station.Scale(theta, t.DScale)
-		}
-		if station.Overhead != nil {
-			t.Overhead = station.Overhead(theta, t.DOverhead)
-		}
-		if station.Share != nil {
-			t.Share = station.Share(theta, t.DShare)
-		} else if m.Admit == nil {
-			continue
-		}
+		t := &s.Stations[i]
 		share := max(t.Share, leastShare)
-		t.Stretch = 1 / (admit * share)
+		t.Stretch = 1 / (s.admit * share)
 		for p := range t.DStretch {
-			t.DStretch[p] = -t.Stretch * (s.dAdmit[p]/admit + t.DShare[p]/share)
+			t.DStretch[p] = -t.Stretch * (s.dAdmit[p]/s.admit + t.DShare[p]/share)
 		}
 	}
 }

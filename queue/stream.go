@@ -41,20 +41,31 @@ func (s Stream) next() (uint64, Stream) {
 // exponentials fills xs with exponential variates of the given mean, by
 // Marsaglia and Tsang, "The ziggurat method for generating random variables".
 func (s *Stream) exponentials(xs []float64, mean float64) {
+	for {
+		n, layer, x := s.inner(xs, mean)
+		if n == len(xs) {
+			return
+		}
+		xs[n], xs = s.overhang(layer, x)*mean, xs[n+1:]
+	}
+}
+
+// inner fills xs for as long as the draws fall wholly under the curve, as 98% do.
+// It returns how many did, and the draw that did not. With no call in it, the
+// loop runs in registers.
+func (s *Stream) inner(xs []float64, mean float64) (n int, layer uint8, x float64) {
 	state, z := *s, ziggurat
-	for i := range xs {
+	for ; n < len(xs); n++ {
 		var u uint64
 		u, state = state.next()
-		layer := &z[uint8(u)]
-		x := float64(int64(u>>11)) * layer.unit
-		if x >= layer.inner {
-			*s = state
-			x = s.overhang(uint8(u), x)
-			state = *s
+		layer = uint8(u)
+		if x = float64(int64(u>>11)) * z[layer].unit; x >= z[layer].inner {
+			break
 		}
-		xs[i] = x * mean
+		xs[n] = x * mean
 	}
 	*s = state
+	return n, layer, x
 }
 
 // overhang finishes a draw that fell where its layer juts out over the next.

@@ -5,7 +5,7 @@ package numeric
 import "math"
 
 // Finite reports whether x is neither infinite nor NaN.
-func Finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+func Finite(x float64) bool { return x*0 == 0 }
 
 // AllFinite reports whether every element is [Finite].
 func AllFinite(xs []float64) bool {

@@ -44,7 +44,7 @@ const (
 const targetSlack = 1.05
 
 // Recommended returns [Status.Recommended] without allocating. It is for
-// reading, and changes with the next iteration.
+// reading, and valid until the next iteration.
 func (t *Tuner) Recommended() []float64 { return t.optimizer.Recommended() }
 
 // Status returns where the run stands.

@@ -120,7 +120,7 @@ func (t *Tuner) Finish() error {
 func (t *Tuner) begin() error {
 	b := gradient.Batch{N: t.optimizer.N() + 1, Memory: t.optimizer.Memory(), Patience: longestPatience}
 	if t.auto {
-		b.Patience = min(max(int64(b.Memory)/8, leastPatience), longestPatience)
+		b.Patience = numeric.Clamp(b.Memory/8, leastPatience, longestPatience)
 		// Far above a target, the old gradient would promise gains that never come.
 		problem := &t.config.Optimizer
 		b.Sunk = problem.HasTarget && !t.options.Measure.Share() && t.optimizer.Measure() > 8*problem.Target

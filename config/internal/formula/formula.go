@@ -55,9 +55,10 @@ func Remainder(taken []*Formula, parts int) *Formula {
 
 // Scalar compiles a formula in one variable.
 func (f *Formula) Scalar() func(float64) float64 {
-	return newCompiler(func(int) code[float64] {
+	c := newCompiler(func(int) code[float64] {
 		return func(x float64) float64 { return x }
-	}).compile(f.root)
+	})
+	return simpleScalar(f.root, c.compile(f.root))
 }
 
 // Func compiles the formula to a function that returns its value at x and,
@@ -84,7 +85,7 @@ func (f *Formula) Func() func(x, grad []float64) float64 {
 		}
 	}
 
-	return func(x, grad []float64) float64 {
+	return simpleFunc(f.root, func(x, grad []float64) float64 {
 		switch len(grad) {
 		case 0:
 			return value(x)
@@ -97,7 +98,7 @@ func (f *Formula) Func() func(x, grad []float64) float64 {
 			grad[p.index] = p.code(x)
 		}
 		return value(x)
-	}
+	})
 }
 
 // members returns the positions of the bits that are set.
