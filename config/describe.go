@@ -82,6 +82,9 @@ func (c *Config) describeJobs() []string {
 		line = fmt.Sprintf("simulated from seed %d; the gaps between arrivals are %s", c.Seed, lawText(c.Traffic.Arrivals))
 	}
 	lines := []string{line}
+	if c.Traffic.Replicas > 1 {
+		lines = append(lines, fmt.Sprintf("each of %d replicas has such arrivals, and a queue of its own", c.Traffic.Replicas))
+	}
 	if c.Traffic.Load != nil {
 		lines = append(lines, fmt.Sprintf("the arrival rate at time t is multiplied by %s", c.formulas.load))
 	}

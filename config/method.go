@@ -58,7 +58,8 @@ func (r *reader) readGradient() {
 	g.Laws = gradient.Laws{
 		Arrivals: r.Traffic.Arrivals,
 		Work:     r.Traffic.Work,
-		Known:    r.Source == SourceSimulated && r.Traffic.Load == nil, // a load changes the law of the gaps
+		// A load changes the law of the gaps, and with replicas a job does not follow the one before.
+		Known: r.Source == SourceSimulated && r.Traffic.Load == nil && r.Traffic.Replicas <= 1,
 	}
 
 	g.Method = document.Choice(table.Get("method"), gradient.Auto, gradient.Methods()...)

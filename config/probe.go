@@ -205,7 +205,7 @@ func (r *reader) probeLoad(v document.Value) {
 		r.probe(v, load, positive)
 		return
 	}
-	gap, compiled := r.Traffic.Arrivals.Mean(), load.Scalar()
+	gap, compiled := r.Traffic.Arrivals.Mean()/float64(r.Traffic.Replicas), load.Scalar()
 	for t, jobs := 0.0, 0.0; t/gap < 1e9 && (r.Budget == 0 || jobs < 0.9*float64(r.Budget)); {
 		x, step := compiled(t), max(gap, t/100)
 		if !numeric.Finite(x) || x < 0 {

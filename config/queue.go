@@ -11,7 +11,7 @@ import (
 )
 
 var queueKeys = []string{
-	"queue.source scale overhead admit servers load pace layout",
+	"queue.source scale overhead admit servers replicas load pace layout",
 	"queue.arrivals.law mean scv",
 	"queue.work.law mean scv",
 	"queue.station[].name scale overhead admit servers",
@@ -28,6 +28,10 @@ func (r *reader) readSource() {
 		pace.Failf("%g is negative: give jobs a second, or 0 for flat out", r.Pace)
 	}
 	r.ignored(pace, r.Pace > 0 && r.Source == SourceLive, "live jobs come at their own pace")
+
+	replicas := table.Get("replicas")
+	r.Traffic.Replicas = document.Int(replicas, 1, 1, queue.MaxLines)
+	r.ignored(replicas, r.Traffic.Replicas > 1 && r.Source != SourceSimulated, "observed jobs name their replica in instance")
 
 	r.formulas.load = r.formula(load, formula.Number(1), "t")
 	switch {
@@ -86,6 +90,10 @@ func (r *reader) readQueue() {
 		r.addStation(r.readStationName(v.Get("name"), i), r.readStation(v, shared))
 	}
 	r.readShares(tables)
+	if lines := r.Traffic.Replicas * len(tables); r.routes() && lines > queue.MaxLines {
+		table.Get("replicas").Failf("with %d stations in parallel that makes %d queues, and the limit is %d: use fewer replicas",
+			len(tables), lines, queue.MaxLines)
+	}
 
 	if kind := r.Traffic.Arrivals.Kind(); kind != queue.Exponential && (r.Model.Admit != nil || r.routes()) {
 		r.warnf(table.Get("arrivals"), "admit stretches the gaps between arrivals, which is the same as turning jobs away "+

@@ -15,16 +15,20 @@ type Traffic struct {
 	// Load multiplies the arrival rate at time t, which is the sum of the gaps
 	// so far. Nil is 1.
 	Load func(t float64) float64
+	// Replicas is the number of copies of the queue, each with arrivals of its own.
+	// 0 counts as 1. Times the stations in parallel, it is at most [MaxLines].
+	Replicas int
 }
 
 // Simulated is an endless [Source] of random jobs. They depend on its seed and
 // run, and not on how many are asked for at a time.
 //
-// Stations in parallel are dealt jobs in turn, whatever their shares: a share
-// stretches a station's gaps, and weights its part in the measure.
+// Replicas and stations in parallel are dealt jobs in turn, whatever their shares:
+// a share stretches a station's gaps, and weights its part in the measure.
 type Simulated struct {
 	traffic  Traffic
-	parallel bool
+	routes   int // stations in parallel, or 1
+	dealt    int // the line of the next job
 	arrivals *Stream
 	work     []*Stream
 	clock    float64
@@ -44,14 +48,14 @@ func NewSimulated(m *Model, t Traffic, seed, run uint64) *Simulated {
 	if len(t.Work) != stations {
 		panic(fmt.Sprintf("queue: %d laws of work for %d stations", len(t.Work), stations))
 	}
-	s := &Simulated{traffic: t, parallel: m.Layout == Parallel, arrivals: NewStream(seed, run, "arrivals")}
+	s := &Simulated{traffic: t, routes: stations / m.Stages(), arrivals: NewStream(seed, run, "arrivals")}
 	for i := range stations {
 		s.work = append(s.work, NewStream(seed, run, "work/"+strconv.Itoa(i)))
 	}
+	s.traffic.Replicas = max(t.Replicas, 1)
 	each := max(blockSize/stations, 16)
-	jobs := each
-	if s.parallel {
-		jobs *= stations
+	jobs := each * s.routes
+	if m.Layout == Parallel || t.Replicas > 1 {
 		s.block.Route = make([]Route, jobs)
 	}
 	s.block.Gap, s.block.Work = make([]float64, jobs), make([]float64, each*stations)
@@ -76,17 +80,19 @@ func (s *Simulated) Next(limit int) (Jobs, error) {
 }
 
 func (s *Simulated) draw() (err error) {
-	b, stations := &s.block, len(s.work)
+	b, stations, replicas := &s.block, len(s.work), float64(s.traffic.Replicas)
 	s.traffic.Arrivals.Draw(s.arrivals, b.Gap)
 	if s.traffic.Load != nil {
 		for i, gap := range b.Gap {
-			if b.Gap[i], err = s.elapse(gap); err != nil {
+			if b.Gap[i], err = s.elapse(gap / replicas); err != nil {
 				return err
 			}
+			b.Gap[i] *= replicas
 		}
 	}
 	for i := range b.Route {
-		b.Route[i] = Route{Line: i % stations, Station: i % stations, Share: 1 / float64(stations), Since: b.Gap[i]}
+		b.Route[i] = Route{Line: s.dealt, Station: s.dealt % s.routes, Share: 1 / float64(s.routes), Since: b.Gap[i] / replicas}
+		s.dealt = (s.dealt + 1) % (s.routes * s.traffic.Replicas)
 	}
 	if stations == 1 {
 		s.traffic.Work[0].Draw(s.work[0], b.Work)

@@ -113,6 +113,7 @@ func TestMeasureAgreesWithSimulation(t *testing.T) {
 		{mm1, "queue.servers=3 queue.arrivals.mean=0.25 objective.measure=wait", []float64{0.5}},
 		{mm1, "queue.servers=3 queue.arrivals.mean=0.25 objective.measure=exceedance objective.threshold=1", []float64{0.5}},
 		{series, "queue.station.x.servers=3 queue.station.y.work.law=uniform", []float64{2, 0.6}},
+		{parallel, "queue.replicas=3", []float64{0.5, 0.3, 0.2}},
 		{parallel, "objective.measure=exceedance objective.threshold=3", []float64{0.5, 0.3, 0.2}},
 	} {
 		conf := parse(t, c.text, c.sets+" gradient.method=fdc")

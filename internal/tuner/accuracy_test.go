@@ -34,6 +34,7 @@ var accuracies = []struct {
 	{"lrr-partly-unstable", mm1, list{"gradient.method=lrr", "theta.service.max=5"}, 0.003},
 	{"admission-lrr", admission, list{"gradient.method=lrr", "gradient.estimate_rate=true"}, 0.012},
 	{"pool", pool, nil, 0.005},
+	{"replicas", mm1, list{"queue.replicas=4"}, 0.0009},
 	{"pipeline", pipeline, nil, 0.002},
 	{"routing", routing, nil, 0.005},
 	{"target", tailTarget, nil, 0.002},
