@@ -38,7 +38,7 @@ var repeated = map[string]map[string]float64{
 		"LR-C0, n^(1/2)": 0.01032,
 		"LR-D, n^(1/2)":  0.01674,
 		"LR-CD, n^(1/2)": 0.00764,
-		"LR-CD, n^(2/3)": 0.00767,
+		"LR-CD, n^(2/3)": 0.00883, // over 2,400 runs of a plain loop; the 400 gave 0.00767
 		"LRR, n":         0.00542,
 		"LRR, n^(1/2)":   0.01852,
 	},
