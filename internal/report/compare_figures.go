@@ -146,7 +146,7 @@ func (d comparison) spread(variants []compare.Variant, name string) {
 	}
 	if span := slices.Max(near) - slices.Min(near); span > 0 && 6*span < slices.Max(c.X.Cover)-slices.Min(c.X.Cover) {
 		c.X.Cover = near
-		d.rows(fmt.Sprintf("The middle of Figure %d, enlarged.", d.figures), c)
+		d.rows(fmt.Sprintf("The middle of Figure %d, enlarged. An empty row lies wholly outside it.", d.figures), c)
 	}
 }
 

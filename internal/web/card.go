@@ -64,7 +64,7 @@ func setting(parameter config.Parameter, now client.Update, c *chart.Chart) card
 	if parameter.Resolution > 0 || now.State == client.Pinned || !iterated(now) {
 		k.Value = chart.Exact(component(now.Theta, name))
 	}
-	ends := "none yet"
+	ends := "none at present"
 	if lo <= hi {
 		ends = spell(lo) + " to " + spell(hi)
 	}

@@ -35,7 +35,7 @@ func TestWords(t *testing.T) {
 		},
 		"pinned": {
 			newScript(t, live).publish(4, func(u *client.Update) { u.State, u.Theta["speed"], u.Interval = client.Pinned, 6.12345, nil }),
-			[]string{"An operator has pinned θ", "speed 6.12345 Recommended 3.250 95% interval none yet", "θ as published"},
+			[]string{"An operator has pinned θ", "speed 6.12345 Recommended 3.250 95% interval none at present", "θ as published"},
 		},
 		"just reset": {
 			newScript(t, live).publish(4).publish(1, func(u *client.Update) { u.N, u.Jobs, u.Objective = 0, 0, 0 }),
