@@ -30,7 +30,8 @@ func newEncoder(instance string) *encoder {
 
 // encode returns a message of the first n jobs, which is valid until the next call.
 func (e *encoder) encode(jobs []Job) (message []byte, n int) {
-	b := append(e.message[:0], '[')
+	b := e.message[:0]
+	b = append(b, '[')
 	for ; n < len(jobs) && len(b) < maxMessage; n++ {
 		b = append(e.appendJob(b, &jobs[n]), ',')
 	}

@@ -69,7 +69,7 @@ func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) err
 	if err != nil {
 		return err
 	}
-	defer rows.close() //nolint:errcheck // a run that has not failed closes it below
+	defer rows.close() // a run that has not failed closes it below
 	if rows != nil {
 		options.Iteration = rows.write
 	}

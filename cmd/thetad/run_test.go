@@ -90,7 +90,7 @@ func TestAnOperatorsDay(t *testing.T) {
 	command(1, `no daemon runs "other"`, "ctl", "other", "status")
 	command(2, "refuses access", "ctl", "test", "status", "--server", address)
 
-	for text, says := range map[string]string{"theta = ": "not reloaded", strings.Replace(intaketest.MM1, "0.01", "0.3", 1): "reloaded the"} {
+	for text, says := range map[string]string{"theta =": "not reloaded", strings.Replace(intaketest.MM1, "0.01", "0.3", 1): "reloaded the"} {
 		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}

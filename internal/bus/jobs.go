@@ -63,6 +63,26 @@ func (s *Store) extent(ctx context.Context) (Extent, error) {
 	return Extent{ID: info.Config.Description, First: max(info.State.FirstSeq, 1), Last: info.State.LastSeq}, nil
 }
 
+// Trim removes the messages before sequence seq from the stream of jobs with the
+// given id. It asks once.
+func (s *Store) Trim(ctx context.Context, id string, seq uint64) error {
+	return s.try(ctx, func(ctx context.Context) error {
+		stream, err := s.jobsWithID(ctx, id)
+		if err != nil || seq <= 1 { // to the server, a purge up to 0 is one of everything
+			return err
+		}
+		return stream.Purge(ctx, jetstream.WithPurgeSequence(seq))
+	})
+}
+
+func (s *Store) jobsWithID(ctx context.Context, id string) (jetstream.Stream, error) {
+	stream, err := s.open(ctx, s.jobs())
+	if err == nil && stream.CachedInfo().Config.Description != id {
+		return nil, errors.New("the stream of jobs was made anew")
+	}
+	return stream, err
+}
+
 // Reader delivers the messages of the stream of jobs in order. It skips those
 // that are gone, and may stall when its server does, so its user must watch the
 // sequence numbers, and open another if they stop short of the [Extent].
@@ -71,20 +91,14 @@ type Reader struct {
 	Stop     func()
 }
 
-// ErrReplaced means that the stream of jobs was deleted and made anew.
-var ErrReplaced = errors.New("the stream of jobs was made anew")
-
 // Read returns a reader that starts at sequence from in the stream with the
 // given id. It asks once.
 func (s *Store) Read(ctx context.Context, id string, from uint64) (*Reader, error) {
 	var consumer jetstream.Consumer
 	err := s.try(ctx, func(ctx context.Context) error {
-		stream, err := s.open(ctx, s.jobs())
+		stream, err := s.jobsWithID(ctx, id)
 		if err != nil {
 			return err
-		}
-		if stream.CachedInfo().Config.Description != id {
-			return ErrReplaced
 		}
 		consumer, err = stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
 			DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: from,

@@ -186,7 +186,9 @@ func (s *Store) hopeless(err error) error {
 	}
 	switch api.ErrorCode {
 	case jetstream.JSErrCodeJetStreamNotEnabled, jetstream.JSErrCodeJetStreamNotEnabledForAccount:
-		return errNoJetStream
+		if !s.reached.Load() { // a server that is shutting down says the same
+			return errNoJetStream
+		}
 	case codeNotClustered:
 		return input.Errorf("nats.replicas", "%d replicas need a cluster, and the server is alone: use 1", s.Replicas)
 	case codeNoMemory, codeNoStorage:

@@ -172,6 +172,24 @@ func TestStreamsThatAreDeletedAreMadeAnew(t *testing.T) {
 	}
 }
 
+func TestTheEmbeddedServerIsTrimmedAndARestartLacksNothing(t *testing.T) {
+	t.Parallel()
+	c := intaketest.Config(t, "live.lateness=1h", "nats.store="+t.TempDir())
+	r, service := lead(t, Options{Config: c}), intaketest.NewService(c, 1)
+	sent := int64(0)
+	for ; sent*100 < trimBytes; sent += 5000 {
+		r.send(service.Serve(5000, half))
+	}
+	r.published(sent)
+	if extent, err := r.store.Extent(t.Context()); err != nil || extent.First == 1 {
+		t.Errorf("the stream is %+v (%v)", extent, err)
+	}
+	r.stop()
+	if u := lead(t, Options{Config: c}).closeLoop(service, 1000); *u.Counts != (client.Counts{Received: sent + 1000}) {
+		t.Errorf("counts are %+v", u.Counts)
+	}
+}
+
 func TestALiveBudgetEndsTheRun(t *testing.T) {
 	t.Parallel()
 	c := intaketest.Config(t, "optimizer.budget=1500")

@@ -16,6 +16,11 @@ import (
 // lost with what is not committed: it is read again.
 const commitInterval = 5 * time.Second
 
+// trimBytes is how much is read from the embedded server before the messages that
+// are no longer needed are removed. It keeps the last ten seconds of a stream in
+// memory, which at full speed is several times all else.
+const trimBytes = 12 << 20
+
 // liveLoop is a term of a live run.
 type liveLoop struct {
 	*term
@@ -23,6 +28,7 @@ type liveLoop struct {
 	pending   bool // whether there may be something to publish
 	unsaved   bool
 	committed time.Time
+	untrimmed int // bytes
 }
 
 func (t *term) serveLive(ctx context.Context) error {
@@ -68,7 +74,25 @@ func (l *liveLoop) take(m bus.Message) error {
 	l.pulse.beat()
 	l.feed.heard = true
 	l.pending, l.unsaved = true, true
-	return l.run.take(m)
+	if err := l.run.take(m); err != nil {
+		return err
+	}
+	if l.untrimmed += len(m.Data); l.server == nil || l.untrimmed < trimBytes || l.run.Mode == client.Done {
+		return nil
+	}
+	l.untrimmed = 0
+	if err := l.save(); err != nil {
+		return err
+	}
+	if err := l.store.Trim(l.writes, l.run.intake.Stream(), l.run.intake.Needed()); err != nil {
+		l.log.Debug("trimming the stream of jobs", zap.Error(err))
+	}
+	return nil
+}
+
+func (l *liveLoop) save() error {
+	l.unsaved, l.committed = false, time.Now()
+	return l.commit()
 }
 
 func (l *liveLoop) publishWhenDue(due *time.Timer) error {
@@ -106,8 +130,7 @@ func (l *liveLoop) tend() error {
 	if !l.unsaved || time.Since(l.committed) < commitInterval {
 		return nil
 	}
-	l.unsaved, l.committed = false, time.Now()
-	return l.commit()
+	return l.save()
 }
 
 // answer first reads the jobs that were acknowledged before the request, or as
@@ -133,7 +156,7 @@ func (l *liveLoop) stop() error {
 	if !l.unsaved {
 		return nil
 	}
-	if err := l.commit(); err != nil && !errors.Is(err, bus.ErrFenced) {
+	if err := l.save(); err != nil && !errors.Is(err, bus.ErrFenced) {
 		l.log.Warn("no last commit: the latest jobs will be read again", zap.Error(err))
 	}
 	return nil

@@ -147,15 +147,21 @@ func lastFirst(jobs []job) []job {
 
 func TestAHoldEndsWithItsCause(t *testing.T) {
 	c := intaketest.Config(t)
-	service := intaketest.NewService(c, 1)
-	v := judge(t, c, 6, func(i int) []job {
-		if i < 3 {
-			return lastFirst(service.Serve(1000, theta{"service": 0.7}))
+	for _, starts := range []bool{true, false} {
+		service := intaketest.NewService(c, 1)
+		v := judge(t, c, 6, func(i int) []job {
+			jobs := service.Serve(1000, theta{"service": 0.7})
+			if i < 3 {
+				return lastFirst(jobs)
+			}
+			for j := 0; j < len(jobs) && !starts; j++ {
+				jobs[j].Start = 0
+			}
+			return jobs
+		})
+		if v.warned == "" || v.hold {
+			t.Errorf("with starts %v: %+v, want a hold that has ended", starts, v)
 		}
-		return service.Serve(1000, theta{"service": 0.7})
-	})
-	if v.warned == "" || v.hold {
-		t.Errorf("%+v, want a hold that has ended", v)
 	}
 }
 

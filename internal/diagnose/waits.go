@@ -35,6 +35,7 @@ type waits struct {
 	Window window   `json:"window"` // the one being filled
 	Recent []window `json:"recent"`
 	Hold   bool     `json:"hold"`
+	Blind  int      `json:"blind"` // jobs in a row that gave no start
 
 	// Where jobs overtake, their outcomes come late and out of order.
 	Served  int64              `json:"served"`
@@ -65,6 +66,14 @@ func (w window) error() float64 {
 func observe(s intake.Seen) observed { return observed{s.Wait, s.Sojourn - s.Wait, s.Late} }
 
 func (w *waits) compare(seen []intake.Seen, replayed *queue.Outcomes, overtakes bool) {
+	// What can no longer be measured must not hold θ for ever.
+	for _, s := range seen {
+		if w.Blind++; s.HasWait {
+			w.Blind = 0
+		} else if w.Blind >= windows*windowJobs {
+			w.Window, w.Recent, w.Hold, w.Blind = window{}, nil, false, 0
+		}
+	}
 	if !overtakes {
 		for i, s := range seen {
 			if s.HasWait {

@@ -20,7 +20,7 @@ import (
 
 // maxHeld bounds the jobs that wait for stragglers, if they have one stage and
 // few parameters. Larger jobs get fewer.
-const maxHeld = 1 << 17
+const maxHeld = 1 << 16
 
 // Block is the jobs that a message has released.
 type Block struct {

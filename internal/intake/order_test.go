@@ -104,11 +104,14 @@ func TestRestartsChangeNothing(t *testing.T) {
 		}
 		for next, restarts := uint64(1), 0; next <= uint64(len(messages)); next++ {
 			if restarts < 8 && rapid.IntRange(0, 4).Draw(t, "restart") == 0 {
+				needed := restarted.Needed()
 				state, err := restarted.MarshalJSON()
 				if restarted.Intake = newRig(c).Intake; err != nil || restarted.UnmarshalJSON(state) != nil {
 					t.Fatalf("the state does not survive: %v", err)
 				}
-				next, restarts = restarted.Next(), restarts+1
+				if next, restarts = restarted.Next(), restarts+1; next != needed {
+					t.Fatalf("it reads on from %d, and had said %d", next, needed)
+				}
 			}
 			restarted.take(messages[next-1])
 		}

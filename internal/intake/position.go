@@ -17,6 +17,17 @@ func (in *Intake) Next() uint64 {
 	return in.state.Position + 1
 }
 
+// Needed returns the sequence of the oldest message that a restart would read.
+func (in *Intake) Needed() uint64 {
+	oldest := in.Next()
+	for _, list := range [...][]*job{in.order.held, in.order.ahead, in.order.behind} {
+		for _, j := range list {
+			oldest = min(oldest, j.seq)
+		}
+	}
+	return oldest
+}
+
 // Stream returns the id of the stream that is being read.
 func (in *Intake) Stream() string { return in.state.Stream }
 

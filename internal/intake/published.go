@@ -35,7 +35,8 @@ func (in *Intake) Published(at time.Time, theta []float64) {
 	if len(p) >= maxChanges {
 		p = slices.Delete(p, 1, 2) // the oldest is what a backlog was served under
 	}
-	in.state.Published = append(p, change{timeOf(at), slices.Clone(theta)})
+	p = append(p, change{timeOf(at), slices.Clone(theta)})
+	in.state.Published = p
 }
 
 // during returns the θ in force when a job began or, if its clock is not the
