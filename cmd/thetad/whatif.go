@@ -1,14 +1,20 @@
 package main
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"os"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/report"
 	"github.com/thetad/thetad/internal/whatif"
 )
 
@@ -30,9 +36,13 @@ it also replays the jobs with each of those pool sizes.`,
 		Args: cobra.ExactArgs(1),
 	}
 	sets := setFlag(cmd)
+	page := cmd.Flags().String("report", "", "draw the curves in an HTML `file`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		c, err := a.load(args[0], *sets)
 		if err != nil {
+			return err
+		}
+		if err := checkWhatIfReport(*page, c); err != nil {
 			return err
 		}
 		r, err := whatif.Run(cmd.Context(), c)
@@ -43,11 +53,43 @@ it also replays the jobs with each of those pool sizes.`,
 			a.log.Warn(warning)
 		}
 		if a.json {
-			return writeJSON(cmd.OutOrStdout(), r)
+			err = writeJSON(cmd.OutOrStdout(), r)
+		} else {
+			err = writeWhatIf(cmd.OutOrStdout(), c, r)
 		}
-		return writeWhatIf(cmd.OutOrStdout(), c, r)
+		return errors.Join(err, writeWhatIfReport(*page, c, r))
 	}
 	return cmd
+}
+
+// checkWhatIfReport finds fault with the report's path before the work is done.
+func checkWhatIfReport(path string, c *config.Config) error {
+	if path == "" {
+		return nil
+	}
+	if sameFile(path, c.File) || sameFile(path, c.Trace.File) {
+		return input.Errorf("--report", "%s is an input of this command: name another file", path)
+	}
+	_, missing := os.Lstat(path)
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
+	if err != nil {
+		return input.Errorf("--report", "%w: name a file that can be written", err)
+	}
+	if err = file.Close(); errors.Is(missing, fs.ErrNotExist) {
+		err = os.Remove(path)
+	}
+	return err
+}
+
+func writeWhatIfReport(path string, c *config.Config, r *whatif.Result) error {
+	if path == "" {
+		return nil
+	}
+	var page bytes.Buffer
+	if err := report.WhatIf(&page, c, r); err != nil {
+		return err
+	}
+	return os.WriteFile(path, page.Bytes(), 0o666)
 }
 
 func writeWhatIf(w io.Writer, c *config.Config, r *whatif.Result) error {

@@ -62,6 +62,9 @@ func newDesign(ctx context.Context, c *config.Config, s *Sample, theta []float64
 // knows them, and has no earlier batches for a regenerative baseline.
 func choose(c *config.Config) gradient.Options {
 	o := c.Gradient
+	if o.Method != gradient.LR {
+		o.Window = nil
+	}
 	if o.Method == gradient.Auto {
 		if o.Method = gradient.IPA; o.Check(c.Model) != nil {
 			o.Method = gradient.Auto

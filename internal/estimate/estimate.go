@@ -118,7 +118,10 @@ func (d *design) caution(o *Outcome) {
 		d.notef("%s takes the jobs to be independent, and of the laws in queue.arrivals and queue.work; %s assumes neither",
 			method, d.alternative())
 	}
-	if d.options.Window != nil {
+	if o.Margins == nil && (d.n > 1 && !d.joined || d.groups > 0 || method.Regenerative()) {
+		d.notef("there is no interval, as too few replications or cycles count: take more")
+	}
+	if d.options.Window != nil && o.Margins != nil {
 		d.notef("the interval allows for noise, but not for the bias of the window")
 	}
 	if o.unfinished > o.Jobs/10+1 {

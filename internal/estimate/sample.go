@@ -36,8 +36,8 @@ type demand struct{ jobs, gaps, work float64 }
 func Open(ctx context.Context, c *config.Config, runs int) (*Sample, error) {
 	s := &Sample{Budget: c.Budget, config: c, demand: make([]demand, len(c.Model.Stations))}
 	if c.Source != config.SourceSimulated {
-		if err := s.readLog(ctx); err != nil {
-			return nil, errors.Join(err, s.Close())
+		if err := s.awaitLog(ctx); err != nil {
+			return nil, err
 		}
 		if s.Budget = s.log.jobs / int64(runs); s.Budget == 0 {
 			return nil, errors.Join(input.Errorf(c.Place("estimate.repeats"),
@@ -55,6 +55,28 @@ func Open(ctx context.Context, c *config.Config, runs int) (*Sample, error) {
 		s.demand[i] = demand{1, c.Traffic.Arrivals.Mean(), work.Mean()}
 	}
 	return s, nil
+}
+
+// awaitLog reads the log, but does not outwait ctx for a pipe that has gone quiet.
+func (s *Sample) awaitLog(ctx context.Context) error {
+	read := make(chan error)
+	go func() {
+		err := s.readLog(ctx)
+		select {
+		case read <- err:
+			if err == nil {
+				return
+			}
+		case <-ctx.Done():
+		}
+		s.Close()
+	}()
+	select {
+	case err := <-read:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 func (s *Sample) readLog(ctx context.Context) error {
