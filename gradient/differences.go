@@ -3,6 +3,7 @@ package gradient
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/thetad/thetad/internal/numeric"
 	"github.com/thetad/thetad/queue"
@@ -17,12 +18,13 @@ type differences struct {
 	// taken out first, or each parameter's slope would be noise in all the others.
 	Control fixed[float64] `json:"control"`
 
-	opts  *Options
-	point []float64
+	opts    *Options
+	point   []float64
+	balance []float64 // a factor on each parameter's offset
 }
 
 func newDifferences(m *queue.Model, o *Options) *differences {
-	d := &differences{opts: o, point: make([]float64, m.Parameters)}
+	d := &differences{opts: o, point: make([]float64, m.Parameters), balance: slices.Repeat([]float64{1}, m.Parameters)}
 	g := plain
 	if o.Smooth != SmoothNone {
 		g = smoothed
@@ -91,6 +93,9 @@ func (d *differences) place(theta []float64, b *Batch) {
 		signs = rand.NewPCG(o.Seed, uint64(b.N)).Uint64()
 	}
 	delta := d.delta(b)
+	if o.Method == SPSA && (!o.Measure.Share() || o.Smooth != SmoothNone) {
+		d.rebalance(theta)
+	}
 	for i := range d.Sides {
 		for p, x := range theta {
 			d.point[p] = x
@@ -101,7 +106,7 @@ func (d *differences) place(theta []float64, b *Batch) {
 			size := numeric.Size(x, o.Min[p], o.Max[p])
 			offset := max(delta, 1e-10*size) // any less would be lost in rounding
 			if o.Delta == nil {
-				offset = delta * size
+				offset = delta * size * d.balance[p]
 			}
 			if (i == from) != (signs>>p&1 == 1) {
 				offset = -offset
@@ -111,6 +116,20 @@ func (d *differences) place(theta []float64, b *Batch) {
 			}
 		}
 		d.Sides[i].begin(d.point)
+	}
+}
+
+// rebalance shrinks SPSA's offsets until each parameter moves the measure about
+// equally. Otherwise the noise of the steepest would drown the others.
+func (d *differences) rebalance(theta []float64) {
+	least := math.Inf(1)
+	for p, x := range theta {
+		if d.balance[p] = math.Abs(d.Control[p]) * numeric.Size(x, d.opts.Min[p], d.opts.Max[p]); d.balance[p] > 0 {
+			least = min(least, d.balance[p])
+		}
+	}
+	for p, effect := range d.balance {
+		d.balance[p] = numeric.Clamp(least/effect, 1.0/30, 1)
 	}
 }
 
