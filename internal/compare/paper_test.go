@@ -96,7 +96,8 @@ func TestPaperTable(t *testing.T) {
 				ratio := v.RMSE["service"] / rows[v.Name]
 				t.Logf("%-16s %.2f times the repeat", v.Name, ratio)
 				if file == "cost-25" && v.Name == "LRR, n" {
-					// A few runs that stick at a bound rule this row.
+					// A few runs that end at a bound rule this row, and which bound depends on
+					// whether the batch that overruns the budget is used, as it is in the repeat.
 					if math.Abs(math.Log10(ratio)) > 0.5 {
 						t.Errorf("%s: rmse %.5f is not of the order of %.5f", v.Name, v.RMSE["service"], rows[v.Name])
 					}
