@@ -2,14 +2,16 @@ package intake
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
 	"math"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
-	json "github.com/goccy/go-json"
+	fastjson "github.com/goccy/go-json"
 
 	"github.com/thetad/thetad/queue"
 )
@@ -73,7 +75,13 @@ func (d *decoder) decode(r *queue.Record, text []byte, assume func(queue.Time) [
 	}
 	w := &d.wire
 	*w = wireJob{Theta: w.Theta[:0]}
-	if err := json.Unmarshal(text, w); err != nil {
+	// The fast decoder works on raw pointers, so it gets only the plainest texts: a
+	// message that crashed it would be read again at every start.
+	unmarshal := fastjson.Unmarshal
+	if text[len(text)-1] != '}' || bytes.IndexByte(text, '\\') >= 0 || bytes.IndexByte(text, 0) >= 0 || !utf8.Valid(text) {
+		unmarshal = json.Unmarshal
+	}
+	if err := unmarshal(text, w); err != nil {
 		return err
 	}
 	if !w.Arrival.set {

@@ -118,6 +118,17 @@ func TestWholeMessages(t *testing.T) {
 	}
 }
 
+func TestAJobCutShortAnywhereIsRejected(t *testing.T) {
+	const job = `{"arrival":1.5,"\u0065nd":2,"instance":"\ud83d\ude00","theta":{"service":0.5},"x":[null,true,{"y":"z"}]}`
+	r := newRig(intaketest.Config(t))
+	for i := range job {
+		r.send(job[:i+1])
+	}
+	if want := (client.Counts{Received: 1, Rejected: int64(len(job) - 1)}); r.Counts() != want {
+		t.Errorf("counts are %+v, want %+v", r.Counts(), want)
+	}
+}
+
 func TestRejectionsAreLoggedAtALimitedRate(t *testing.T) {
 	r := newRig(intaketest.Config(t))
 	r.send("[" + strings.Repeat("{},", 999) + "{}]")
