@@ -56,7 +56,11 @@ func NewCurve(m *queue.Model, opts Options, start []float64, horizon int64, poin
 			v.chain(dLogScale, to, 1)
 			tilts[i] = newTilt(c.lawOf(v), scaleOf(v, to)/scaleOf(v, from), dLogScale)
 		}
-		c.points = append(c.points, newReweighing(tilts, m.Parameters, pathwise))
+		point := newReweighing(tilts, m.Parameters, pathwise)
+		if c.opts.Method.Regenerative() {
+			point.critical = c.criticalLength(m, from, tilts)
+		}
+		c.points = append(c.points, point)
 	}
 	return c, nil
 }
@@ -88,7 +92,7 @@ func (c *Curve) check(m *queue.Model, start []float64) error {
 		return refuse("method", "a curve takes ipa, ipar, lr or lrr, not %q", o.Method)
 	case c.horizon < 0 || c.horizon == 0 && !o.Method.Regenerative():
 		return refuse("method", "a replication needs a horizon of 1 job or more, not %d", c.horizon)
-	case !o.Laws.Known:
+	case !o.Laws.Known || len(o.Laws.Work) != len(m.Stations):
 		return refuse("method", "likelihood ratios need the laws of the jobs, which only a steady simulation knows")
 	case m.Layout == queue.Parallel && len(m.Stations) > 1:
 		return refuse("method", "likelihood ratios take stations in series, not in parallel")

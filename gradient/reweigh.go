@@ -89,7 +89,9 @@ func (t *tilt) logMoment(k float64) float64 {
 type reweighing struct {
 	tilts    []tilt
 	pathwise bool
+	critical float64 // for cycles, the size of those that carry the variance; else 0
 
+	long    float64 // draws of at least that size
 	draws   float64
 	first   []tally // of the first draw
 	regular bool    // whether every draw has had its counts
@@ -113,6 +115,7 @@ func (r *reweighing) add(d *draw) {
 	if r.draws++; r.draws == 1 {
 		r.first = append(r.first, d.times...)
 	}
+	r.long += indicator(d.size >= r.critical)
 	logL := 0.0
 	for v, x := range d.times {
 		logL += r.tilts[v].a*x.statistic + r.tilts[v].b*x.count
@@ -192,12 +195,18 @@ func (r *reweighing) point() Point {
 		pt.Gradient[p], pt.Variance[p] = g, m.variance([4]float64{α*score - g, -score, -α, 1})
 	}
 	pt.Effective = τ * τ / first.product[0][0]
-	pt.Reliable = r.witnesses() >= leastWitnesses && numeric.AllFinite(pt.Variance) && numeric.Finite(pt.ValueVariance)
+	pt.Reliable = r.trusted() && numeric.AllFinite(pt.Variance) && numeric.Finite(pt.ValueVariance)
 	return pt
 }
 
-// leastWitnesses is the number of draws that a variance must rest on.
-const leastWitnesses = 50
+// trusted reports whether the sample variance rests on enough draws. Cycles show
+// that mostly by their lengths, which says more than their weights can.
+func (r *reweighing) trusted() bool {
+	if r.critical > 0 {
+		return r.long >= 5 && r.witnesses() >= 5
+	}
+	return r.witnesses() >= 50
+}
 
 // witnesses returns the number of draws in effect behind the sample variance,
 // N·E[w²]² / E[w⁴] for the weights w = Lτ.
