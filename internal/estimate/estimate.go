@@ -118,6 +118,9 @@ func (d *design) caution(o *Outcome) {
 		d.notef("%s takes the jobs to be independent, and of the laws in queue.arrivals and queue.work; %s assumes neither",
 			method, d.alternative())
 	}
+	if method == gradient.IPAR && !d.options.Laws.Known {
+		d.notef("the interval takes the cycles to be independent, so it is too narrow if the traffic drifts; that of %s allows for more", d.alternative())
+	}
 	if o.Margins == nil && (d.n > 1 && !d.joined || d.groups > 0 || method.Regenerative()) {
 		d.notef("there is no interval, as too few replications or cycles count: take more")
 	}

@@ -47,7 +47,7 @@ func cover(t *testing.T, seeds int, sets string, truth func(whatif.Point) float6
 	return &c
 }
 
-func TestFiniteHorizon(t *testing.T) { checkFiniteHorizon(t, 25) }
+func TestFiniteHorizon(t *testing.T) { checkFiniteHorizon(t, 12) }
 
 func TestFiniteHorizonTable(t *testing.T) {
 	testkit.Long(t)

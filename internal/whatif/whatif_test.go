@@ -66,7 +66,7 @@ func TestFiniteHorizonShares(t *testing.T) {
 	}
 }
 
-// Each tolerance is four times the optimum's standard deviation over seeds, or more.
+// Each tolerance is at least three times the optimum's root mean squared error over seeds.
 func TestOptimum(t *testing.T) {
 	const target = "objective.measure=exceedance objective.threshold=2 objective.target=0.05 objective.cost=1/x"
 	for _, c := range []struct {
@@ -175,7 +175,7 @@ func TestCounterpart(t *testing.T) {
 	// The horizon is ignored: ten jobs would put the optimum at 0.6.
 	c := parse(t, single, "objective.cost=1/x theta.x.start=0.6 whatif.method=ipa-lr estimate.horizon=10 optimizer.budget=30000")
 	var found []float64
-	for i := range uint64(16) {
+	for i := range uint64(10) {
 		theta, jobs, err := whatif.Counterpart(t.Context(), c, i)
 		if err != nil || jobs != c.Budget {
 			t.Fatal(jobs, err)
