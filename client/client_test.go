@@ -7,6 +7,7 @@ import (
 	"iter"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -244,16 +245,26 @@ func record(s *client.Service) {
 }
 
 // BenchmarkRecord times a job's three readings of the clock and its place in the
-// buffer. It stops the clock for the sender to keep up, since to drop a job is cheaper.
+// buffer. It stops the clock for the sender to keep up, since to drop a job is
+// cheaper. The median, of runs of 1,000 jobs, leaves out the time that the server
+// and other programs take the processor for.
 func BenchmarkRecord(b *testing.B) {
 	s := join(b, client.Config{URL: natsURL})
 	b.ReportAllocs()
-	for i := 1; b.Loop(); i++ {
-		if record(s); i%20_000 == 0 {
+	var runs []time.Duration
+	for i, began := 1, time.Now(); b.Loop(); i++ {
+		if record(s); i%1000 != 0 {
+			continue
+		}
+		if runs = append(runs, time.Since(began)); len(runs)%20 == 0 {
 			b.StopTimer()
 			time.Sleep(30 * time.Millisecond)
 			b.StartTimer()
 		}
+		began = time.Now()
+	}
+	if slices.Sort(runs); len(runs) > 0 {
+		b.ReportMetric(float64(runs[len(runs)/2])/1000, "median-ns/op")
 	}
 	b.ReportMetric(float64(s.Dropped())/float64(b.N), "dropped/op")
 }

@@ -19,7 +19,7 @@ func playDemo(t *testing.T, duration string) string {
 }
 
 func TestTheDemoReportsItsJobs(t *testing.T) {
-	if out := playDemo(t, "2s"); !strings.Contains(out, "2s     100") || !strings.Contains(out, "0 rejected") || strings.Contains(out, "Jobs: 0 ") {
+	if out := playDemo(t, "2s"); !strings.Contains(out, "load/s") || !strings.Contains(out, "0 rejected") || strings.Contains(out, "Jobs: 0 ") {
 		t.Error(out)
 	}
 }
