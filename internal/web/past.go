@@ -16,12 +16,10 @@ type past struct {
 }
 
 func newPast(c *config.Config, history []client.Update, now client.Update) past {
-	// The history may be a moment ahead of the update that the numbers are from.
-	for len(history) > 0 && now.Seq > 0 && history[len(history)-1].Seq > now.Seq {
-		history = history[:len(history)-1]
-	}
+	// Between updates the recommendation runs ahead of θ. The charts keep to what was
+	// published, unless the history lacks it.
 	updates := slices.Clone(history)
-	if n := len(updates); now.Seq > 0 && (n == 0 || updates[n-1].Seq < now.Seq || updates[n-1].Jobs < now.Jobs) {
+	if n := len(updates); now.Seq > 0 && (n == 0 || updates[n-1].Seq < now.Seq) {
 		updates = append(updates, now)
 	}
 	if c.Source != config.SourceLive && c.Pace == 0 {

@@ -57,6 +57,16 @@ func TestWords(t *testing.T) {
 	}
 }
 
+func TestTheLinesDoNotPartBetweenUpdates(t *testing.T) {
+	run := newScript(t, live).publish(4)
+	now := run.Current()
+	now.Jobs, now.Recommended = now.Jobs+16, client.Theta{"speed": 3.24}
+	v := newView(state{config: run.config, update: now, leading: true, history: run.updates})
+	if !strings.Contains(string(v.Legend), "θ, as recommended") {
+		t.Errorf("the legend is %s", v.Legend)
+	}
+}
+
 func TestAxis(t *testing.T) {
 	const simulated = `theta.service = { min = 0.1, max = 0.9 }`
 	restart := func(u *client.Update) { u.Jobs -= 3500 }
