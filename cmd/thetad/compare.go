@@ -68,8 +68,7 @@ func (c *compareCommand) run(ctx context.Context, files []string, stdout io.Writ
 	if err != nil {
 		return err
 	}
-	defer outputs.close()
-	if err := outputs.open(plan); err != nil {
+	if err := outputs.check(plan); err != nil {
 		return err
 	}
 

@@ -14,14 +14,10 @@ import (
 	"github.com/thetad/thetad/internal/input"
 )
 
-// A comparisonFile is opened before the first run, so that no result is lost to a
-// bad path, and keeps what it holds until there is a result.
+// A comparisonFile is a form of the result that a flag can ask for.
 type comparisonFile struct {
 	flag, path string // no path: not asked for
 	write      printer
-
-	file  *os.File
-	empty bool // made here, and not yet written
 }
 
 type comparisonFiles []*comparisonFile
@@ -56,9 +52,13 @@ func (files comparisonFiles) printer(json bool) (printer, error) {
 
 func (f *comparisonFile) standard() bool { return f.path == "-" || f.path == "/dev/stdout" }
 
-func (files comparisonFiles) open(plan *compare.Plan) error {
+func (f *comparisonFile) named() bool { return f.path != "" && !f.standard() }
+
+// check tries the files before the first run, so that no result is lost to a bad
+// path. It leaves them as it finds them.
+func (files comparisonFiles) check(plan *compare.Plan) error {
 	for i, f := range files {
-		if f.path == "" || f.standard() {
+		if !f.named() {
 			continue
 		}
 		if slices.ContainsFunc(plan.Variants, func(c *config.Config) bool { return sameFile(f.path, c.File) || sameFile(f.path, c.Trace.File) }) {
@@ -67,50 +67,35 @@ func (files comparisonFiles) open(plan *compare.Plan) error {
 		if j := slices.IndexFunc(files[:i], func(other *comparisonFile) bool { return sameFile(f.path, other.path) }); j >= 0 {
 			return input.Errorf(f.flag, "%s is the file of %s too: name another", f.path, files[j].flag)
 		}
-		_, missing := os.Lstat(f.path)
-		file, err := os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+		info, missing := os.Lstat(f.path)
+		if missing == nil && info.Mode()&fs.ModeNamedPipe != 0 {
+			continue // its reader would take a trial for the end
+		}
+		file, err := os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE, 0o666)
 		if err != nil {
 			return input.Errorf(f.flag, "%w: name a file that can be written", err)
 		}
-		f.file, f.empty = file, errors.Is(missing, fs.ErrNotExist)
+		file.Close()
+		if errors.Is(missing, fs.ErrNotExist) {
+			defer os.Remove(f.path)
+		}
 	}
 	return nil
 }
 
-func (files comparisonFiles) write(r *compare.Result) (err error) {
+func (files comparisonFiles) write(r *compare.Result) (errs error) {
 	for _, f := range files {
-		if f.file == nil {
+		if !f.named() {
 			continue
 		}
-		if problem := f.replace(r); problem != nil {
-			err = errors.Join(err, fmt.Errorf("%s: %w", f.flag, problem))
+		var content bytes.Buffer
+		err := f.write(&content, r)
+		if err == nil {
+			err = os.WriteFile(f.path, content.Bytes(), 0o666)
+		}
+		if err != nil {
+			errs = errors.Join(errs, fmt.Errorf("%s: %w", f.flag, err))
 		}
 	}
-	return err
-}
-
-func (f *comparisonFile) replace(r *compare.Result) error {
-	var content bytes.Buffer
-	if err := f.write(&content, r); err != nil {
-		return err
-	}
-	if info, err := f.file.Stat(); err == nil && info.Mode().IsRegular() {
-		if err := os.Truncate(f.path, 0); err != nil {
-			return err
-		}
-	}
-	f.empty = false
-	_, err := content.WriteTo(f.file)
-	return errors.Join(err, f.file.Close())
-}
-
-func (files comparisonFiles) close() {
-	for _, f := range files {
-		if f.file != nil {
-			f.file.Close()
-		}
-		if f.empty {
-			os.Remove(f.path)
-		}
-	}
+	return errs
 }

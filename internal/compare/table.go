@@ -128,10 +128,10 @@ func differenceText(d Difference) string {
 // plusMinus rounds x where the half-width of its interval has two digits.
 func plusMinus(x float64, in Interval) string {
 	half := (in[1] - in[0]) / 2
-	if places := 1 - math.Floor(math.Log10(half)); places >= 0 && places <= 9 {
+	if places := 1 - math.Floor(math.Log10(half)); places >= 1 && places <= 9 {
 		return fmt.Sprintf("%.*f ± %.*f", int(places), x, int(places), half)
 	}
-	return fmt.Sprintf("%.6g ± %.2g", x, half)
+	return fmt.Sprintf("%.6g ± %.3g", x, half)
 }
 
 // digits keeps the trailing zeros of n significant digits.
