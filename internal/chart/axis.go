@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"gonum.org/v1/plot"
 )
 
 // Scale says how an axis spaces and spells its values.
@@ -123,11 +125,11 @@ func (r ruler) place(v float64) float64 {
 func inView(place float64) bool { return place >= -1e-9 && place <= 1+1e-9 }
 
 // ticks returns about so many labelled ticks at most, by value.
-func (r ruler) ticks(most int) (ticks []tick) {
+func (r ruler) ticks(most int) (ticks []plot.Tick) {
 	switch {
 	case r.rows != nil:
 		for i, name := range r.rows {
-			ticks = append(ticks, tick{value: float64(i), label: name})
+			ticks = append(ticks, plot.Tick{Value: float64(i), Label: name})
 		}
 	case r.scale == Log:
 		ticks = logTicks(r.lo, r.hi, most)
@@ -135,10 +137,10 @@ func (r ruler) ticks(most int) (ticks []tick) {
 		ticks = timeTicks(r.lo, r.hi, most, time.Local)
 	case r.scale == Whole && r.hi-r.lo < float64(most):
 		for v := math.Ceil(r.lo); v <= r.hi; v++ {
-			ticks = append(ticks, tick{value: v, label: Count(int64(v))})
+			ticks = append(ticks, plot.Tick{Value: v, Label: Count(int64(v))})
 		}
 	default:
 		ticks = linearTicks(r.lo, r.hi, most)
 	}
-	return slices.DeleteFunc(ticks, func(t tick) bool { return !inView(r.place(t.value)) })
+	return slices.DeleteFunc(ticks, func(t plot.Tick) bool { return !inView(r.place(t.Value)) })
 }

@@ -99,8 +99,8 @@ func TestEveryAxisCanBeRead(t *testing.T) {
 		a := Axis{Scale: Scale(rapid.IntRange(0, int(Whole)).Draw(t, "scale")), Cover: numbers(2).Draw(t, "cover")}
 		var labels []string
 		for _, tick := range a.ruler().ticks(6) {
-			if tick.label != "" {
-				labels = append(labels, tick.label)
+			if !tick.IsMinor() {
+				labels = append(labels, tick.Label)
 			}
 		}
 		if n := len(labels); n == 0 || n > 9 || len(slices.Compact(labels)) < n {
@@ -156,7 +156,7 @@ func TestTextStaysText(t *testing.T) {
 	if p.Label != name || strings.Count(strings.Join(p.Texts, " "), name) != 2 || !slices.Contains(p.Texts, "=1+1") {
 		t.Errorf("the picture is labelled %q, and says %q", p.Label, p.Texts)
 	}
-	if long := p.Texts[2]; !regexp.MustCompile(`^a\n界{1,20}…界{1,20}z$`).MatchString(long) {
+	if long := p.Texts[len(p.Texts)-1]; !regexp.MustCompile(`^a\n界{1,20}…界{1,20}z$`).MatchString(long) {
 		t.Errorf("a long name became %q", long)
 	}
 

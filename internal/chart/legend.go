@@ -5,6 +5,10 @@ import (
 	"html/template"
 	"slices"
 	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
 )
 
 // Legend lists the named layers of the charts, each name once. It is HTML, which
@@ -27,8 +31,12 @@ func Legend(charts ...*Chart) template.HTML {
 }
 
 func swatch(sample Layer) template.HTML {
-	out := newCanvas(Size{Width: 22, Height: 12}, "chart", "")
-	sample.draw(frame{Canvas: out.area(), x: unit, y: unit})
+	const width, height = 22, 12
+	out, p := newCanvas(Size{width, height}, "chart", ""), plot.New()
+	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = 0, 1, 0, 1
+	for _, plotter := range sample.plotters(frame{x: unit, y: unit}) {
+		plotter.Plot(draw.NewCanvas(out, vg.Length(width), vg.Length(height)), p)
+	}
 	return out.close()
 }
 

@@ -4,17 +4,16 @@ import (
 	"math"
 	"strconv"
 	"time"
+
+	"gonum.org/v1/plot"
 )
 
-// tick is a mark on an axis. A minor one has no label.
-type tick struct {
-	value float64
-	label string
-}
+// The tickers of gonum/plot take no account of the room that labels have, and its
+// times fall on round numbers of seconds, not on the clock's.
 
 // linearTicks divides a range into at most so many steps of 1, 2 or 5 × 10ᵏ. It
 // takes more where fewer than two ticks would be in the range.
-func linearTicks(lo, hi float64, most int) (ticks []tick) {
+func linearTicks(lo, hi float64, most int) (ticks []plot.Tick) {
 	for ; len(ticks) < 2; most++ {
 		least := (hi - lo) / float64(most)
 		k := decade(least)
@@ -29,7 +28,7 @@ func linearTicks(lo, hi float64, most int) (ticks []tick) {
 		}
 		ticks = nil
 		for i := math.Ceil(lo/step - 1e-9); i <= hi/step+1e-9; i++ {
-			ticks = append(ticks, tick{value: i * step, label: tickLabel(i*step, k, max(-lo, hi))})
+			ticks = append(ticks, plot.Tick{Value: i * step, Label: tickLabel(i*step, k, max(-lo, hi))})
 		}
 	}
 	return ticks
@@ -51,7 +50,7 @@ func tickLabel(v float64, k int, size float64) string {
 }
 
 // logTicks marks a range that is given in decades.
-func logTicks(lo, hi float64, most int) (ticks []tick) {
+func logTicks(lo, hi float64, most int) (ticks []plot.Tick) {
 	if hi-lo < 1 {
 		return linearTicks(math.Pow(10, lo), math.Pow(10, min(hi, 305)), most)
 	}
@@ -60,14 +59,14 @@ func logTicks(lo, hi float64, most int) (ticks []tick) {
 	stride := int(math.Ceil((hi - lo) / float64(most+1)))
 	for k := int(math.Floor(lo)); k <= int(hi); k++ {
 		for m := 1; m < 10 && (m == 1 || hi-lo < 7); m++ {
-			t := tick{value: float64(m) * math.Pow10(k)}
+			t := plot.Tick{Value: float64(m) * math.Pow10(k)}
 			switch labelled := m == 1 && k%stride == 0 || fine && (m == 2 || m == 5); {
 			case labelled && plain:
-				t.label = fixed(t.value, -k)
+				t.Label = fixed(t.Value, -k)
 			case labelled && m == 1:
-				t.label = power(k)
+				t.Label = power(k)
 			case labelled:
-				t.label = strconv.Itoa(m) + "×" + power(k)
+				t.Label = strconv.Itoa(m) + "×" + power(k)
 			case hi-lo > 40:
 				continue
 			}
@@ -87,7 +86,7 @@ var clockSteps = []float64{
 }
 
 // timeTicks marks round readings of the zone's clock.
-func timeTicks(lo, hi float64, most int, zone *time.Location) (ticks []tick) {
+func timeTicks(lo, hi float64, most int, zone *time.Location) (ticks []plot.Tick) {
 	least := (hi - lo) / float64(most)
 	step := math.Ceil(least/(28*day)) * 28 * day
 	for _, s := range clockSteps {
@@ -105,7 +104,7 @@ func timeTicks(lo, hi float64, most int, zone *time.Location) (ticks []tick) {
 		} else {
 			t = t.Add(-time.Duration(offset) * time.Second).In(zone)
 		}
-		ticks = append(ticks, tick{value: Seconds(t), label: t.Format(clockLayout(t, step))})
+		ticks = append(ticks, plot.Tick{Value: Seconds(t), Label: t.Format(clockLayout(t, step))})
 	}
 	return ticks
 }

@@ -6,13 +6,15 @@ import (
 	"testing"
 	"time"
 	_ "time/tzdata"
+
+	"gonum.org/v1/plot"
 )
 
-func spelt(ticks []tick) string {
+func spelt(ticks []plot.Tick) string {
 	var labels []string
 	for _, t := range ticks {
-		if t.label != "" {
-			labels = append(labels, t.label)
+		if !t.IsMinor() {
+			labels = append(labels, t.Label)
 		}
 	}
 	return strings.Join(labels, " | ")

@@ -128,7 +128,7 @@ func (d *document) panels(caption string, charts ...*chart.Chart) {
 	case n <= 9:
 		f.Columns, size = 3, chart.Size{Width: 282, Height: 220}
 	default: // so many are of one kind, and thirty are to fit a printed page
-		f.Columns, size = 4, chart.Size{Width: 202, Height: 118}
+		f.Columns, size = 4, chart.Size{Width: 202, Height: 112}
 		f.X, f.Y = charts[0].X.Label, charts[0].Y.Label
 	}
 	for _, c := range charts {
