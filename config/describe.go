@@ -5,10 +5,8 @@ import (
 	"regexp"
 	"strings"
 
-	"golang.org/x/text/language"
-	"golang.org/x/text/message"
-
 	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/present"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -161,7 +159,7 @@ func (c *Config) describeMethod() []string {
 func (c *Config) describeEnd() string {
 	switch {
 	case c.Budget > 0:
-		return message.NewPrinter(language.English).Sprintf("after %d jobs", c.Budget) +
+		return "after " + present.Count(c.Budget) + " jobs" +
 			either(c.Source == SourceTrace, ", or with the log", "")
 	case c.Source == SourceTrace:
 		return "with the log"

@@ -69,8 +69,8 @@ func (r *reader) readGradient() {
 	f.delta = r.sequence(table.Get("delta"), "n", positive)
 	g.Delta = scalar(f.delta)
 	g.Forward = document.Choice(table.Get("difference"), "central", "central", "forward") == "forward"
-	// With its gains written out, FDC is the published algorithm.
-	g.Handover = table.Get("handover").Bool(g.Method == gradient.FDC && f.delta != nil && f.step != nil)
+	// With their gains written out, FD and FDC are the published algorithms.
+	g.Handover = table.Get("handover").Bool((g.Method == gradient.FD || g.Method == gradient.FDC) && f.delta != nil && f.step != nil)
 
 	if f.window = r.sequence(table.Get("window"), "j", notNegative); f.window != nil && f.window.Is(0) {
 		f.window = nil
@@ -123,7 +123,7 @@ func (r *reader) warnOfGradient(table document.Value) {
 	}{
 		{"delta", g.Delta != nil, differences},
 		{"difference", g.Forward, differences},
-		{"handover", g.Handover, is(gradient.FDC)},
+		{"handover", g.Handover, differences},
 		{"restart", g.Restart, !method.Regenerative()},
 		{"carry", g.Clear, is(gradient.IPA)},
 		{"decomposed", g.Decomposed, is(gradient.LR)},

@@ -13,8 +13,13 @@ import (
 
 // Start returns the first θ of a run. Parameters without a start are drawn
 // uniformly from where the bounds, the constraints and the given starts allow.
-func (c *Config) Start(run uint64) []float64 {
-	region, random := c.startRegion(), rand.New(queue.NewStream(c.Seed, run, "start"))
+func (c *Config) Start(run uint64) []float64 { return c.draw(c.startRegion(), run) }
+
+// Draw returns the first θ that a run would have if no start were given.
+func (c *Config) Draw(run uint64) []float64 { return c.draw(c.Optimizer.Region, run) }
+
+func (c *Config) draw(region optimizer.Region, run uint64) []float64 {
+	random := rand.New(queue.NewStream(c.Seed, run, "start"))
 	theta := inBox(region, random)
 	if len(region.Constraints) > 0 {
 		newWalk(region, random).settle(theta)

@@ -88,7 +88,7 @@ func (o Options) Check(m *queue.Model) error {
 		return refuse("threshold", "exceedance needs a threshold above 0 seconds, not %g", o.Threshold)
 	case m.Overtakes() && (o.Method.Regenerative() || o.Method == LR):
 		return refuse("method", "%s is not valid where jobs overtake each other, as they do after a pool: use %s",
-			o.Method, o.alternative())
+			o.Method, o.Measure.Method())
 	case o.Method == IPAR && m.Layout == queue.Parallel:
 		return refuse("method", "ipar is not valid for stations in parallel, whose cycles differ: use ipa")
 	case o.Method == LR || o.Method == LRR:
@@ -99,18 +99,10 @@ func (o Options) Check(m *queue.Model) error {
 	return nil
 }
 
-// alternative names a method that is valid on every model.
-func (o Options) alternative() Method {
-	if o.Measure.Share() {
-		return FDC
-	}
-	return IPA
-}
-
 func (o Options) checkLikelihood(m *queue.Model) error {
 	for _, s := range m.Stations {
 		if o.varies(s.Overhead) {
-			return refuse("method", "%s has no score for an overhead that depends on θ: use %s", o.Method, o.alternative())
+			return refuse("method", "%s has no score for an overhead that depends on θ: use %s", o.Method, o.Measure.Method())
 		}
 	}
 	if o.Method == LRR && m.Layout == queue.Parallel && o.Baseline != (Baseline{}) {

@@ -5,13 +5,20 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/thetad/thetad/internal/numeric"
 	"github.com/thetad/thetad/queue"
 )
 
 // differences is FD, FDC and SPSA: the measure at θ⁺ less that at θ⁻, over
 // θ⁺ − θ⁻, where both are moved into the bounds. FDC and SPSA give every side the
-// same jobs. FD gives each its own run, which starts where the last one ended.
+// same jobs, and FD gives each its own.
+//
+// A queue remembers its θ for a while, so a side that starts from another's queue
+// sees too little of the difference. Unless the options ask for that handover,
+// each side keeps its own queue. SPSA's sides change from batch to batch, so they
+// start from the real queue, nudged along its derivative.
 type differences struct {
 	Sides fixed[path] `json:"sides"`
 	// Control is SPSA's running gradient. What it predicts of a difference is
@@ -31,7 +38,7 @@ func newDifferences(m *queue.Model, o *Options) *differences {
 	}
 	_, last := d.ends(m.Parameters - 1)
 	for range last + 1 {
-		d.Sides = append(d.Sides, newPath(m, o, g, false))
+		d.Sides = append(d.Sides, newPath(m, o, g, o.Method == SPSA))
 	}
 	if o.Method == SPSA {
 		d.Control = make(fixed[float64], m.Parameters)
@@ -59,16 +66,24 @@ func (d *differences) begin(e *Estimator, run int) {
 			d.Sides[i].empty()
 		}
 	case e.restarts():
-	case o.Method == FD:
+	case o.Handover && o.Method == FD:
 		d.Sides[run].follow(&d.Sides[(run+len(d.Sides)-1)%len(d.Sides)])
-	case o.Method == SPSA || o.Handover:
+	case o.Handover:
 		nearest := d.nearest(theta)
 		for i := range d.Sides {
 			d.Sides[i].follow(nearest)
 		}
 	}
 	if run == 0 {
+		d.rebalance(e)
 		d.place(theta, &e.Batch)
+	}
+	if o.Method == SPSA && !o.Handover && !e.restarts() {
+		for i := range d.Sides {
+			side := &d.Sides[i]
+			side.Replay.Set(&e.real.Replay)
+			side.Replay.Nudge(floats.SubTo(d.point, side.Theta, theta))
+		}
 	}
 }
 
@@ -93,9 +108,6 @@ func (d *differences) place(theta []float64, b *Batch) {
 		signs = rand.NewPCG(o.Seed, uint64(b.N)).Uint64()
 	}
 	delta := d.delta(b)
-	if o.Method == SPSA && (!o.Measure.Share() || o.Smooth != SmoothNone) {
-		d.rebalance(theta)
-	}
 	for i := range d.Sides {
 		for p, x := range theta {
 			d.point[p] = x
@@ -119,9 +131,22 @@ func (d *differences) place(theta []float64, b *Batch) {
 	}
 }
 
-// rebalance shrinks SPSA's offsets until each parameter moves the measure about
-// equally. Otherwise the noise of the steepest would drown the others.
-func (d *differences) rebalance(theta []float64) {
+// rebalance shrinks the offsets that were not given, where they would do harm.
+func (d *differences) rebalance(e *Estimator) {
+	switch o := d.opts; {
+	case o.Method == SPSA && (!o.Measure.Share() || o.Smooth != SmoothNone):
+		d.equalize(e.real.Theta)
+	case o.Method == FD && len(e.Probe) > 0:
+		// FD's offsets are wide, and are biased where the measure bends sharply.
+		for p, axis := range e.Probe[0].Axes {
+			d.balance[p] = numeric.Clamp(2/axis.Bend, 0.05, 1)
+		}
+	}
+}
+
+// equalize lets each parameter move the measure about equally. In SPSA the noise
+// of the steepest would otherwise drown the others.
+func (d *differences) equalize(theta []float64) {
 	least := math.Inf(1)
 	for p, x := range theta {
 		if d.balance[p] = math.Abs(d.Control[p]) * numeric.Size(x, d.opts.Min[p], d.opts.Max[p]); d.balance[p] > 0 {

@@ -7,8 +7,6 @@
 package gradient
 
 import (
-	"math"
-
 	"github.com/thetad/thetad/queue"
 )
 
@@ -183,25 +181,6 @@ func (e *Estimator) beginRun(run int) {
 
 // restarts reports whether the method's queues are empty when a run begins.
 func (e *Estimator) restarts() bool { return e.Batch.Empty || e.opts.Restart }
-
-// autoSize returns the size of a batch, and whether that counts cycles. Batches
-// are short, so that θ answers soon, unless that would bias the method: then they
-// grow with the memory, and the bias fades faster than the noise.
-func (e *Estimator) autoSize(memory float64) (int64, bool) {
-	o := &e.opts
-	switch {
-	case o.Method == IPAR, o.Method == LRR && o.Baseline.None:
-		return int64(min(max(memory/64, 32), 1<<16)), true
-	case o.Method == LR:
-		return int64(max(math.Sqrt(memory), 32)), false // its variance grows with the batch
-	case o.Method == SPSA:
-		return int64(min(max(memory/256, 64), 1<<16)), false
-	case o.Method == FD, o.Restart, o.Clear, o.Method == FDC && o.Handover:
-		return int64(min(max(memory/64/float64(e.runs), 64), 1<<16)), false
-	default:
-		return min(max(int64(memory)/64, 16), 64), false
-	}
-}
 
 // room returns how many jobs can be served before something may have to happen.
 func (e *Estimator) room() int64 {

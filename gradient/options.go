@@ -40,6 +40,14 @@ func Measures() []Measure { return []Measure{Sojourn, Wait, Exceedance, ZeroWait
 // Share reports whether the measure is a share of jobs, and not a time.
 func (m Measure) Share() bool { return m == Exceedance || m == ZeroWait }
 
+// Method returns a method that is valid for the measure on every model.
+func (m Measure) Method() Method {
+	if m.Share() {
+		return FDC
+	}
+	return IPA
+}
+
 // Smoothing says what is integrated out of a share, to make each job's value a
 // probability that moves continuously with θ.
 type Smoothing string
@@ -97,9 +105,9 @@ type Options struct {
 	Delta func(n float64) float64
 	// Forward takes differences from θ to θ + cₙ, and not from θ − cₙ.
 	Forward bool
-	// Handover starts every side of FDC from the state of the side nearest to the
-	// new θ, as L'Ecuyer, Giroux and Glynn do. That biases short batches.
-	// Without it, each side keeps its own queue.
+	// Handover starts each side of FD where the last one ended, and every side of
+	// FDC or SPSA from the side nearest to the new θ, as L'Ecuyer, Giroux and Glynn
+	// do. That biases short batches. Without it, each side has its own queue.
 	Handover bool
 	// Seed chooses the directions of SPSA.
 	Seed uint64

@@ -31,6 +31,8 @@ type shift struct {
 	Share  float64 `json:"share"` // of the parameter's size
 	Change float64 `json:"change"`
 	Base   float64 `json:"base"`
+	// Bend is the recent relative change of the gradient, over that of the parameter.
+	Bend float64 `json:"bend"`
 }
 
 const leastShift, mostShift = 0.001, 0.02
@@ -46,7 +48,8 @@ func newProbe(m *queue.Model, o *Options) probe {
 
 func (pr *probe) begin(e *Estimator) {
 	memory := e.Batch.Memory
-	duty := numeric.Clamp(2048/(memory+1), 1/float64(2*len(pr.Paths)), 1)
+	paths := float64(len(pr.Paths))
+	duty := numeric.Clamp(min(2048, 16384/paths)/(memory+1), 1/(2*paths), 1)
 	if pr.Running && pr.Jobs >= max(256, memory*duty/8) {
 		pr.Running, pr.Rested = false, 0
 		for i := range pr.Paths {
@@ -78,7 +81,10 @@ func (s *shift) adapt() {
 	} else if change < 0.1*base {
 		share *= 2
 	}
-	*s = shift{Share: numeric.Clamp(share, leastShift, mostShift)}
+	if bend := math.Abs(s.Change / (s.Base * s.Share)); numeric.Finite(bend) {
+		s.Bend += (min(bend, 1/leastShift) - s.Bend) / 8
+	}
+	s.Share, s.Change, s.Base = numeric.Clamp(share, leastShift, mostShift), 0, 0
 }
 
 func (pr *probe) place(theta []float64, o *Options) {

@@ -23,7 +23,7 @@ func (o Options) variables(m *queue.Model) ([][]variable, error) {
 		var ok bool
 		if v.Family, ok = law.Family(); !ok {
 			return refuse("method", "%s needs an exponential, gamma, Weibull or lognormal law of %s, and has no score for %q: use %s",
-				o.Method, of, law.Kind(), o.alternative())
+				o.Method, of, law.Kind(), o.Measure.Method())
 		}
 		byRoute[route] = append(byRoute[route], v)
 		return nil

@@ -242,6 +242,13 @@ func (o *Optimizer) Unreachable() bool {
 	return a != nil && o.opts.HasTarget && a.Beyond > max(a.Age/2, 16*firstMemory)
 }
 
+// Misled reports whether the automatic gain expects each step to meet the target,
+// while the measure stays far above it. The gradients then promise too much.
+func (o *Optimizer) Misled() bool {
+	a := o.state.Auto
+	return a != nil && o.opts.HasTarget && a.Beyond == 0 && o.state.Measure > 8*o.opts.Target
+}
+
 // MarshalJSON implements [json.Marshaler].
 func (o *Optimizer) MarshalJSON() ([]byte, error) { return json.Marshal(&o.state) }
 

@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/thetad/thetad/internal/numeric"
 )
 
@@ -144,7 +142,7 @@ func (t *trail) interval(o *Optimizer) [][2]float64 {
 	if o.state.Mean != nil {
 		variance = t.MeanVariance
 	}
-	quantile := distuv.StudentsT{Sigma: 1, Nu: 1.5 * (float64(n)/window - 1)}.Quantile(0.975)
+	quantile := numeric.Student(1.5*(float64(n)/window-1), 0.05)
 	interval := make([][2]float64, len(t.Moved))
 	for p, x := range o.Recommended() {
 		noise := 0.0

@@ -1,6 +1,10 @@
 package queue
 
-import "math"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 // A line is one queue among replicas or parallel stations: a sequence of stages.
 // Its times count from a recent arrival, so that they keep their precision.
@@ -173,6 +177,25 @@ func (r *Replay) empty(l *line) {
 		st := &l.Stages[i]
 		r.spare = append(r.spare, st.Held...)
 		st.Servers, st.DFree, st.Held = st.Servers[:0], st.DFree[:0], st.Held[:0]
+	}
+}
+
+// nudge moves each time along its gradient, relative to the latest arrival.
+func (l *line) nudge(step []float64) {
+	d, now := len(step), floats.Dot(l.DNow, step)
+	for _, st := range l.Stages {
+		for i := range st.Servers {
+			s := &st.Servers[i]
+			s.Free += floats.Dot(st.DFree[s.Slot*d:][:d], step) - now
+			l.End = max(l.End, s.Free)
+			siftUp(st.Servers[:i+1], freeSooner)
+		}
+		for i, job := range st.Held {
+			job.Reach += floats.Dot(job.D[:d], step) - now
+			job.Wait = max(job.Wait+floats.Dot(job.D[d:2*d], step), 0)
+			job.Sojourn += floats.Dot(job.D[2*d:], step)
+			siftUp(st.Held[:i+1], reachesSooner)
+		}
 	}
 }
 

@@ -107,6 +107,28 @@ func (r *Replay) ClearTangents() {
 	}
 }
 
+// Nudge changes the backlog to what it would be, to first order, had θ always been
+// larger by step. It needs the derivatives of [NewTangentReplay].
+func (r *Replay) Nudge(step []float64) {
+	for i := range r.state.Lines {
+		if l := &r.state.Lines[i]; r.single {
+			l.Backlog = max(l.Backlog+l.DBacklog*step[0], 0)
+		} else {
+			l.nudge(step)
+		}
+	}
+}
+
+// Servers returns how many servers there are in the lines that jobs have come to.
+func (r *Replay) Servers() (n int) {
+	for _, l := range r.state.Lines {
+		for _, s := range r.model.Stations[l.Station:][:r.model.Stages()] {
+			n += max(s.Servers, 1)
+		}
+	}
+	return n
+}
+
 // Set gives r the state of from, which was made in the same way.
 func (r *Replay) Set(from *Replay) {
 	if r == from {

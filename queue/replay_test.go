@@ -166,6 +166,23 @@ func TestReplayIsTheSameInAnyBlocksAndAfterCopying(t *testing.T) {
 	})
 }
 
+func TestANudgedQueueGoesOnAsIfThetaHadAlwaysBeenThere(t *testing.T) {
+	testkit.Check(t, func(r *rapid.T) {
+		s := drawScenario(t, r)
+		step := make([]float64, len(s.theta))
+		step[rapid.IntRange(0, len(step)-1).Draw(r, "parameter")] = 1e-9
+		here, there := s.model.At(s.theta), s.model.At(floats.AddTo(slices.Clone(step), s.theta, step))
+		nudged, always := queue.NewTangentReplay(s.model), queue.NewTangentReplay(s.model)
+		past, future := s.jobs.Slice(0, 700), s.jobs.Slice(700, 800)
+		nudged.Serve(here, &past)
+		nudged.Nudge(step)
+		always.Serve(there, &past)
+		if miss := floats.Distance(nudged.Serve(there, &future).Sojourn, always.Serve(there, &future).Sojourn, math.Inf(1)); miss > 1e-10 {
+			r.Fatalf("the sojourns differ by %g", miss)
+		}
+	})
+}
+
 func TestStateOfAnotherModelIsRefused(t *testing.T) {
 	small, large := pipeline(1, 2, 1), pipeline(2, 8, 2)
 	r := queue.NewTangentReplay(large)

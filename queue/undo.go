@@ -16,6 +16,7 @@ import (
 //
 // Its state survives [encoding/json], into an Undo of the same model.
 type Undo struct {
+	misfits int
 	model   *Model
 	setting *Setting
 	theta   []float64 // where setting stands
@@ -105,6 +106,10 @@ func (u *Undo) arrive(r *Record) (gap float64, route Route) {
 	}
 	return gap, route
 }
+
+// Misfits counts the services that began far from when the model says they should
+// have: by over a quarter of the job's stay at the station. It is not stored.
+func (u *Undo) Misfits() int { return u.misfits }
 
 // Rebase moves the remembered times so that the latest arrival lies at t. Call
 // it when the records' clock has been set to another origin.
@@ -239,6 +244,9 @@ func (u *Undo) work(v *Visit, reached Time, station int, ends *[]Time) float64 {
 		}
 	}
 	if v.HasStart {
+		if 4*math.Abs(v.Start.Sub(start)) > max(start.Sub(reached), v.Start.Sub(reached))+v.End.Sub(v.Start) {
+			u.misfits++
+		}
 		start = v.Start
 	}
 	t := &u.setting.Stations[station]

@@ -54,21 +54,23 @@ holds [[variant]] tables. It uses all cores, and needs a NATS server only for
 	return cmd
 }
 
-func (c *compareCommand) run(ctx context.Context, files []string, stdout io.Writer) error {
-	plan, err := compare.Load(files, *c.sets)
+func (c *compareCommand) run(ctx context.Context, paths []string, stdout io.Writer) error {
+	plan, err := compare.Load(paths, *c.sets)
 	if err != nil {
 		return err
 	}
 	logged := c.warnOf(plan.Warnings)
-	outputs := comparisonFiles{
-		{flag: "--csv", path: c.csv, write: func(w io.Writer, r *compare.Result) error { return r.WriteCSV(w) }},
-		{flag: "--report", path: c.report, write: report.Compare},
+	var files comparisonFiles
+	if c.json {
+		files.standard = writeJSON[*compare.Result]
 	}
-	show, err := outputs.printer(c.json)
-	if err != nil {
+	if err := cmp.Or(
+		files.add("--csv", c.csv, func(w io.Writer, r *compare.Result) error { return r.WriteCSV(w) }),
+		files.add("--report", c.report, report.Compare),
+	); err != nil {
 		return err
 	}
-	if err := outputs.check(plan); err != nil {
+	if err := checkOutputs(plan.Variants, files.outputs...); err != nil {
 		return err
 	}
 
@@ -77,7 +79,7 @@ func (c *compareCommand) run(ctx context.Context, files []string, stdout io.Writ
 		return err
 	}
 	c.warnOf(result.Warnings[logged:])
-	return errors.Join(show(stdout, result), outputs.write(result), cmp.Or(err, result.Err()))
+	return errors.Join(files.write(stdout, result), cmp.Or(err, result.Err()))
 }
 
 func (c *compareCommand) warnOf(warnings []string) int {

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/schollz/progressbar/v3"
+
+	"github.com/thetad/thetad/internal/present"
 )
 
 // runsProgress returns what shows how many runs are done: a bar for a person, and
@@ -19,7 +21,7 @@ func (a *app) runsProgress() (show func(done, runs int), finish func()) {
 				began, last = time.Now(), time.Now()
 			} else if done < runs && time.Since(last) >= wait {
 				left := time.Duration(float64(time.Since(began)) * float64(runs-done) / float64(done))
-				a.log.Info(fmt.Sprintf("%s of %s runs, about %v to go", grouped(int64(done)), grouped(int64(runs)), left.Round(time.Second)))
+				a.log.Info(fmt.Sprintf("%s of %s runs, about %v to go", present.Count(done), present.Count(runs), left.Round(time.Second)))
 				last, wait = time.Now(), min(2*wait, 10*time.Minute)
 			}
 		}, func() {}

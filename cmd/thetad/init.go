@@ -141,9 +141,3 @@ func (c *initCommand) write(text string) error {
 	_, err = io.WriteString(file, text)
 	return errors.Join(err, file.Close())
 }
-
-func sameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
-}

@@ -9,14 +9,16 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/thetad/thetad/internal/input"
 )
 
 func main() {
-	// The first signal asks the command to end cleanly, and a second one kills it.
+	// The first signal asks the command to end cleanly, and a later one kills it.
+	// One that comes at once is an echo, such as timeout(1) sends.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
+	context.AfterFunc(ctx, func() { time.AfterFunc(300*time.Millisecond, stop) })
 
 	err := execute(ctx, os.Args[1:])
 	if err == nil {

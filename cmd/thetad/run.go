@@ -64,6 +64,10 @@ func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) err
 		signal.Notify(hangups, syscall.SIGHUP)
 		defer signal.Stop(hangups)
 		options.Reloads = hangups
+	} else if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		var stop context.CancelFunc
+		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
+		defer stop()
 	}
 	rows, err := openTrajectory(r.trajectory, c)
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/daemon"
+	"github.com/thetad/thetad/internal/present"
 )
 
 // showProgress follows the run until stop is called: with a bar for a person who
@@ -44,7 +45,7 @@ func (a *app) progressLines() func(client.Update) {
 	last, wait, jobs := time.Now(), 2*time.Second, int64(0)
 	return func(u client.Update) {
 		if time.Since(last) >= wait && u.Jobs != jobs {
-			a.log.Info(fmt.Sprintf("%s jobs: %s, objective %.5g", grouped(u.Jobs), formatTheta(u.Theta), u.Objective))
+			a.log.Info(fmt.Sprintf("%s jobs: %s, objective %.5g", present.Count(u.Jobs), formatTheta(u.Theta), u.Objective))
 			last, wait, jobs = time.Now(), min(2*wait, 10*time.Minute), u.Jobs
 		}
 	}

@@ -4,13 +4,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/exact"
+	"github.com/thetad/thetad/internal/present"
 )
 
 // summarize says where a run stands. Without its configuration, it says less.
@@ -28,7 +28,7 @@ func summarize(u client.Update, c *config.Config) string {
 		}
 	}
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s: %s after %s jobs in %s iterations\n", u.Name, u.State, grouped(u.Jobs), grouped(u.N))
+	fmt.Fprintf(&b, "%s: %s after %s jobs in %s iterations\n", u.Name, u.State, present.Count(u.Jobs), present.Count(u.N))
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	row := func(label string, value float64, remarks ...string) {
 		fmt.Fprintf(table, "  %s\t%.6g", label, value)
@@ -40,8 +40,8 @@ func summarize(u client.Update, c *config.Config) string {
 	for p, name := range names {
 		interval, has := u.Interval[name]
 		remarks := []string{
-			when(u.Recommended[name] != u.Theta[name], "recommended %.6g", u.Recommended[name]),
-			when(has, "95%% interval [%.6g, %.6g]", interval[0], interval[1]),
+			present.When(u.Recommended[name] != u.Theta[name], fmt.Sprintf("recommended %.6g", u.Recommended[name])),
+			present.When(has, fmt.Sprintf("95%% interval [%.6g, %.6g]", interval[0], interval[1])),
 		}
 		if optimum.Theta != nil {
 			remarks = append(remarks, fmt.Sprintf("exact optimum %.6g", optimum.Theta[p]))
@@ -50,7 +50,7 @@ func summarize(u client.Update, c *config.Config) string {
 	}
 	if u.N > 0 {
 		row("objective", u.Objective, fmt.Sprintf("mean over the run %.6g", u.MeanObjective),
-			when(optimum.Theta != nil, "exact optimum %.6g", optimum.Objective))
+			present.When(optimum.Theta != nil, fmt.Sprintf("exact optimum %.6g", optimum.Objective)))
 		row(measure, u.Measure, targetRemark(u.Target), fmt.Sprintf("at %.4g arrivals a second", u.ArrivalRate))
 	}
 	if u.ModelError != nil {
@@ -62,19 +62,12 @@ func summarize(u client.Update, c *config.Config) string {
 	}
 	if n := u.Counts; n != nil {
 		fmt.Fprintf(&b, "Jobs: %s received, %s rejected, %s late, %s lost.\n",
-			grouped(n.Received), grouped(n.Rejected), grouped(n.Late), grouped(n.Lost))
+			present.Count(n.Received), present.Count(n.Rejected), present.Count(n.Late), present.Count(n.Lost))
 	}
 	for _, warning := range u.Warnings {
 		fmt.Fprintf(&b, "Warning: %s\n", warning)
 	}
 	return b.String()
-}
-
-func when(condition bool, format string, args ...any) string {
-	if !condition {
-		return ""
-	}
-	return fmt.Sprintf(format, args...)
 }
 
 func targetRemark(t *client.Target) string {
@@ -91,13 +84,4 @@ func formatTheta(theta client.Theta) string {
 		words = append(words, fmt.Sprintf("%s=%.6g", name, theta[name]))
 	}
 	return strings.Join(words, " ")
-}
-
-// grouped writes a count with commas between the thousands.
-func grouped(n int64) string {
-	digits := strconv.FormatInt(n, 10)
-	for i := len(digits) - 3; i > 0; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
-	}
-	return digits
 }

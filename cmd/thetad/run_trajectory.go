@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strconv"
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/csvtext"
-	"github.com/thetad/thetad/internal/input"
 	"github.com/thetad/thetad/internal/tuner"
 )
 
@@ -30,12 +30,13 @@ func openTrajectory(path string, c *config.Config) (*trajectory, error) {
 	if path == "" {
 		return nil, nil
 	}
-	if sameFile(path, c.File) || sameFile(path, c.Trace.File) {
-		return nil, input.Errorf("--trajectory", "%s is an input of this run: name another file", path)
+	out := output{"--trajectory", path}
+	if err := checkOutputs([]*config.Config{c}, out); err != nil {
+		return nil, err
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
+	file, err := out.open(os.O_APPEND)
 	if err != nil {
-		return nil, input.Errorf("--trajectory", "%w: name a file that can be written", err)
+		return nil, err
 	}
 	header := []string{"n", "jobs"}
 	for _, prefix := range []string{"theta.", "recommended.", "low.", "high.", "gradient."} {
@@ -44,7 +45,24 @@ func openTrajectory(path string, c *config.Config) (*trajectory, error) {
 		}
 	}
 	header = append(header, "measure", "objective", "mean_objective", "arrival_rate", "v")
-	return &trajectory{file: file, rows: csv.NewWriter(file), header: header, prompt: c.Source == config.SourceLive || c.Pace > 0}, nil
+	live := c.Source == config.SourceLive
+	if live && beginsWith(path, header) {
+		header = nil // the run resumes, and so does its file
+	}
+	return &trajectory{file: file, rows: csv.NewWriter(file), header: header, prompt: live || c.Pace > 0}, nil
+}
+
+func beginsWith(path string, header []string) bool {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return false
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	first, err := csv.NewReader(file).Read()
+	return err == nil && slices.Equal(first, header)
 }
 
 // write leaves its errors to close.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/present"
 )
 
 func init() { register(newWatchCommand) }
@@ -88,7 +89,7 @@ func (w *watchCommand) print(out io.Writer, u, before client.Update) error {
 		}
 	}
 	_, err := fmt.Fprintf(out, "%s  #%d  %s  %s%s  jobs %d%s\n", u.Time.Local().Format(time.DateTime), u.Seq, u.State, formatTheta(u.Theta),
-		when(!maps.Equal(u.Theta, u.Recommended), "  (recommended %s)", formatTheta(u.Recommended)),
-		u.Jobs, when(u.N > 0, "  objective %.5g", u.Objective))
+		present.When(!maps.Equal(u.Theta, u.Recommended), "  (recommended "+formatTheta(u.Recommended)+")"),
+		u.Jobs, present.When(u.N > 0, fmt.Sprintf("  objective %.5g", u.Objective)))
 	return err
 }

@@ -1,19 +1,15 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/input"
 	"github.com/thetad/thetad/internal/report"
 	"github.com/thetad/thetad/internal/whatif"
 )
@@ -42,7 +38,8 @@ it also replays the jobs with each of those pool sizes.`,
 		if err != nil {
 			return err
 		}
-		if err := checkWhatIfReport(*page, c); err != nil {
+		out := output{"--report", *page}
+		if err := checkOutputs([]*config.Config{c}, out); err != nil {
 			return err
 		}
 		r, err := whatif.Run(cmd.Context(), c)
@@ -57,39 +54,9 @@ it also replays the jobs with each of those pool sizes.`,
 		} else {
 			err = writeWhatIf(cmd.OutOrStdout(), c, r)
 		}
-		return errors.Join(err, writeWhatIfReport(*page, c, r))
+		return errors.Join(err, out.save(func(w io.Writer) error { return report.WhatIf(w, c, r) }))
 	}
 	return cmd
-}
-
-// checkWhatIfReport finds fault with the report's path before the work is done.
-func checkWhatIfReport(path string, c *config.Config) error {
-	if path == "" {
-		return nil
-	}
-	if sameFile(path, c.File) || sameFile(path, c.Trace.File) {
-		return input.Errorf("--report", "%s is an input of this command: name another file", path)
-	}
-	_, missing := os.Lstat(path)
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
-	if err != nil {
-		return input.Errorf("--report", "%w: name a file that can be written", err)
-	}
-	if err = file.Close(); errors.Is(missing, fs.ErrNotExist) {
-		err = os.Remove(path)
-	}
-	return err
-}
-
-func writeWhatIfReport(path string, c *config.Config, r *whatif.Result) error {
-	if path == "" {
-		return nil
-	}
-	var page bytes.Buffer
-	if err := report.WhatIf(&page, c, r); err != nil {
-		return err
-	}
-	return os.WriteFile(path, page.Bytes(), 0o666)
 }
 
 func writeWhatIf(w io.Writer, c *config.Config, r *whatif.Result) error {

@@ -51,7 +51,7 @@ func Connect(ctx context.Context, a Access, patience time.Duration, log *zap.Log
 			log.Warn("waiting for the NATS server", zap.String("url", where), zap.Error(err))
 			warned = true
 		}
-		if err := sleep(ctx, 50*time.Millisecond); err != nil {
+		if err := Sleep(ctx, 50*time.Millisecond); err != nil {
 			return nil, err
 		}
 	}
@@ -143,7 +143,8 @@ var userinfo = regexp.MustCompile(`(?s)^(\w+://)?.*@`)
 // Redact hides the passwords and tokens in a list of URLs.
 func Redact(urls string) string { return userinfo.ReplaceAllString(urls, "${1}***@") }
 
-func sleep(ctx context.Context, d time.Duration) error {
+// Sleep waits for d, or returns the error of a context that ends sooner.
+func Sleep(ctx context.Context, d time.Duration) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()

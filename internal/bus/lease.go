@@ -58,7 +58,7 @@ func (s *Store) Led(ctx context.Context, c Commit) bool {
 		if errors.Is(err, nats.ErrNoResponders) {
 			absent++
 		}
-		if err == nil || sleep(ctx, 20*time.Millisecond) != nil {
+		if err == nil || Sleep(ctx, 20*time.Millisecond) != nil {
 			return true
 		}
 	}

@@ -148,7 +148,7 @@ func (s *Store) retry(ctx context.Context, request func(context.Context) error) 
 			s.log.Warn("waiting for JetStream", zap.Error(err))
 			warned = true
 		}
-		if err := sleep(ctx, 50*time.Millisecond); err != nil {
+		if err := Sleep(ctx, 50*time.Millisecond); err != nil {
 			return err
 		}
 	}

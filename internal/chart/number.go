@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/thetad/thetad/internal/present"
 )
 
 // Missing stands for a number that there is not.
@@ -56,11 +58,7 @@ func fixed(x float64, decimals int) string {
 }
 
 func group(s string) string {
-	whole, _, _ := strings.Cut(s, ".")
-	for i := len(whole) - 3; i > 0 && s[i-1] != '-'; i -= 3 {
-		s = s[:i] + "," + s[i:]
-	}
-	return minus(s)
+	return minus(present.Grouped(s))
 }
 
 func minus(s string) string { return strings.Replace(s, "-", "−", 1) }

@@ -218,7 +218,7 @@ func TestWhatIsNotKnownIsLeftOut(t *testing.T) {
 	if v := r.Variants[0]; v.SD != nil || v.MeanInterval != nil || v.Biased != nil || v.MeanObjective != nil || v.RMSE == nil {
 		t.Errorf("one run without a step gives %+v", v)
 	}
-	if len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "before the first step") {
+	if len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "did not fill one batch") {
 		t.Errorf("warnings %q", r.Warnings)
 	}
 }

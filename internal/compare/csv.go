@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/thetad/thetad/internal/csvtext"
+	"github.com/thetad/thetad/internal/present"
 )
 
 // csvColumns make a row from a variant and a parameter. What is not known is empty.
@@ -21,8 +22,12 @@ var csvColumns = []struct {
 	{"optimum", func(v *Variant, p string) string { return numberOf(v.Theta, p) }},
 	{"optimum_source", func(v *Variant, _ string) string { return string(v.Origin) }},
 	{"mean", func(v *Variant, p string) string { return numberOf(v.Mean, p) }},
-	{"mean_low", func(v *Variant, p string) string { return when(v.MeanInterval != nil, number(v.MeanInterval[p][0])) }},
-	{"mean_high", func(v *Variant, p string) string { return when(v.MeanInterval != nil, number(v.MeanInterval[p][1])) }},
+	{"mean_low", func(v *Variant, p string) string {
+		return present.When(v.MeanInterval != nil, number(v.MeanInterval[p][0]))
+	}},
+	{"mean_high", func(v *Variant, p string) string {
+		return present.When(v.MeanInterval != nil, number(v.MeanInterval[p][1]))
+	}},
 	{"sd", func(v *Variant, p string) string { return numberOf(v.SD, p) }},
 	{"rmse", func(v *Variant, p string) string { return numberOf(v.RMSE, p) }},
 	{"biased", func(v *Variant, _ string) string { return spell(v.Biased, strconv.FormatBool) }},
@@ -61,7 +66,7 @@ func ofDifference(cell func(Difference) string) func(*Variant, string) string {
 
 func number(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
 
-func numberOf(k Keyed[float64], p string) string { return when(k != nil, number(k[p])) }
+func numberOf(k Keyed[float64], p string) string { return present.When(k != nil, number(k[p])) }
 
 func endOf(in *Interval, end int) string {
 	return spell(in, func(in Interval) string { return number(in[end]) })

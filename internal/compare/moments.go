@@ -3,8 +3,6 @@ package compare
 import (
 	"math"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/thetad/thetad/internal/numeric"
 )
 
@@ -25,7 +23,7 @@ func (m *moments) sd() float64 { return math.Sqrt(m.squares / (m.n - 1)) }
 
 // student returns Student's interval around a mean of n ≥ 2 values.
 func student(mean, sd, n, miss float64) Interval {
-	half := distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(1-miss/2) * sd / math.Sqrt(n)
+	half := numeric.Student(n-1, miss) * sd / math.Sqrt(n)
 	return Interval{mean - half, mean + half}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/exact"
+	"github.com/thetad/thetad/internal/present"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -95,7 +96,7 @@ func (q *problem) refer(ctx context.Context, jobs int64, log *zap.Logger) {
 		return
 	}
 	q.optimum, q.interval, q.origin = o.Theta, o.Interval, Reference
-	q.note = fmt.Sprintf("from a reference run of %s jobs with the default method", count(jobs))
+	q.note = fmt.Sprintf("from a reference run of %s jobs with the default method", present.Count(jobs))
 }
 
 func (q *problem) posedBy(c *config.Config) bool {

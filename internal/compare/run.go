@@ -88,8 +88,6 @@ func tune(ctx context.Context, c *config.Config, run uint64) (Outcome, error) {
 	}
 	if status.N > 0 {
 		o.MeanObjective = new(status.MeanObjective)
-	} else {
-		o.Warnings = append(o.Warnings, "the jobs ended before the first step: raise the budget, or shorten the batch")
 	}
 	return o, nil
 }

@@ -10,8 +10,7 @@ import (
 	"text/tabwriter"
 	"unicode"
 
-	"golang.org/x/text/language"
-	"golang.org/x/text/message"
+	"github.com/thetad/thetad/internal/present"
 )
 
 // String returns the result for a terminal: a table for each problem.
@@ -73,17 +72,17 @@ func (r *Result) table(variants []*Variant) string {
 	rows := [][]string{{"variant", "runs", "failed", "parameter", "mean", "sd", "rmse", "biased", "coverage", "mean objective", gap, "time"}}
 	for _, v := range variants {
 		for i, name := range r.Parameters {
-			whole := func(cell string) string { return when(i == 0, cell) }
+			whole := func(cell string) string { return present.When(i == 0, cell) }
 			rows = append(rows, []string{
-				whole(printable(v.Name)), whole(strconv.Itoa(v.Runs)), whole(when(v.Failed > 0, strconv.Itoa(v.Failed))),
-				when(len(r.Parameters) > 1, name),
-				when(v.Mean != nil, meanText(v, name)),
-				when(v.SD != nil, digits(v.SD[name], 3)),
-				when(v.RMSE != nil, digits(v.RMSE[name], 3)),
+				whole(printable(v.Name)), whole(strconv.Itoa(v.Runs)), whole(present.When(v.Failed > 0, strconv.Itoa(v.Failed))),
+				present.When(len(r.Parameters) > 1, name),
+				present.When(v.Mean != nil, meanText(v, name)),
+				present.When(v.SD != nil, digits(v.SD[name], 3)),
+				present.When(v.RMSE != nil, digits(v.RMSE[name], 3)),
 				whole(spell(v.Biased, yesOrNo)),
-				when(v.Coverage != nil, fmt.Sprintf("%.0f%%", 100*v.Coverage[name])),
+				present.When(v.Coverage != nil, fmt.Sprintf("%.0f%%", 100*v.Coverage[name])),
 				whole(spell(v.MeanObjective, func(x float64) string { return digits(x, 6) })),
-				whole(when(len(variants) > 1, when(v.Best, "best")+spell(v.Difference, differenceText))),
+				whole(present.When(len(variants) > 1, present.When(v.Best, "best")+spell(v.Difference, differenceText))),
 				whole(fmt.Sprintf("%.2f s", v.Seconds)),
 			})
 		}
@@ -100,7 +99,7 @@ func layOut(rows [][]string) string {
 	}
 	for _, row := range rows {
 		for i, cell := range row {
-			fmt.Fprint(w, when(used[i], cell+"\t"))
+			fmt.Fprint(w, present.When(used[i], cell+"\t"))
 		}
 		fmt.Fprintln(w)
 	}
@@ -142,14 +141,7 @@ func digits(x float64, n int) string {
 	return strings.TrimSuffix(fmt.Sprintf("%#.*g", n, x), ".")
 }
 
-func yesOrNo(b bool) string { return cmp.Or(when(b, "yes"), "no") }
-
-func when(condition bool, text string) string {
-	if condition {
-		return text
-	}
-	return ""
-}
+func yesOrNo(b bool) string { return cmp.Or(present.When(b, "yes"), "no") }
 
 // spell returns the text of what x points to, or "" for nil.
 func spell[T any](x *T, text func(T) string) string {
@@ -167,6 +159,6 @@ func printable(text string) string {
 	return text
 }
 
-func plural(n int, noun string) string { return count(int64(n)) + " " + noun + when(n != 1, "s") }
-
-func count(n int64) string { return message.NewPrinter(language.English).Sprint(n) }
+func plural(n int, noun string) string {
+	return present.Count(n) + " " + noun + present.When(n != 1, "s")
+}

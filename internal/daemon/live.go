@@ -10,6 +10,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/present"
 )
 
 // commitInterval is the longest that jobs are read without a commit. Nothing is
@@ -112,7 +113,7 @@ func (l *liveLoop) publishWhenDue(due *time.Timer) error {
 
 // publishForced does not wait for the interval if new bounds have moved θ.
 func (l *liveLoop) publishForced() error {
-	if maps.Equal(l.last.Theta, byName(l.Config().Names(), l.run.Theta)) {
+	if maps.Equal(l.last.Theta, present.ByName(l.Config().Names(), l.run.Theta)) {
 		return nil
 	}
 	return l.publish()

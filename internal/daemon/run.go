@@ -12,6 +12,7 @@ import (
 	"github.com/thetad/thetad/internal/diagnose"
 	"github.com/thetad/thetad/internal/guard"
 	"github.com/thetad/thetad/internal/intake"
+	"github.com/thetad/thetad/internal/present"
 	"github.com/thetad/thetad/internal/tuner"
 )
 
@@ -116,8 +117,8 @@ func (r *run) snapshot(now time.Time) client.Update {
 	s, names := r.tuner.Status(), r.config.Names()
 	u := client.Update{
 		V: client.Version, Name: r.config.Name, Seq: r.Seq, N: s.N, Jobs: s.Jobs, Time: now.UTC(), State: r.state(),
-		Theta: byName(names, r.Theta), Recommended: byName(names, s.Recommended),
-		Interval: byName(names, s.Interval), Gradient: byName(names, s.Gradient),
+		Theta: present.ByName(names, r.Theta), Recommended: present.ByName(names, s.Recommended),
+		Interval: present.ByName(names, s.Interval), Gradient: present.ByName(names, s.Gradient),
 		Measure: s.Measure, Objective: s.Objective, MeanObjective: s.MeanObjective, ArrivalRate: s.ArrivalRate,
 		Warnings: slices.Concat(s.Warnings, r.notes),
 	}
@@ -126,20 +127,9 @@ func (r *run) snapshot(now time.Time) client.Update {
 	}
 	if r.intake != nil {
 		u.Counts, u.ModelError = new(r.intake.Counts()), r.checks.ModelError()
-		u.Warnings = append(r.checks.Warnings(), u.Warnings...)
+		u.Warnings = slices.Concat(r.intake.Warnings(), r.checks.Warnings(), u.Warnings)
 	}
 	return u
-}
-
-func byName[T any](names []string, values []T) map[string]T {
-	if values == nil {
-		return nil
-	}
-	m := make(map[string]T, len(names))
-	for i, name := range names {
-		m[name] = values[i]
-	}
-	return m
 }
 
 // reset starts afresh from the next job. Only the numbering of updates goes on.

@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/compare"
 	"github.com/thetad/thetad/internal/input"
 )
@@ -58,7 +59,7 @@ func (c *Coordinator) Await(ctx context.Context, p *compare.Plan) error {
 	defer workers.answers.Unsubscribe() //nolint:errcheck // it fails only on a closed connection
 	for began, warned := time.Now(), false; ; {
 		workers.call()
-		if err := sleep(ctx, beat/10); err != nil || workers.slots() > 0 {
+		if err := bus.Sleep(ctx, beat/10); err != nil || workers.slots() > 0 {
 			return err
 		}
 		if time.Since(began) > max(c.Patience, beat) {
@@ -74,15 +75,6 @@ func (c *Coordinator) Await(ctx context.Context, p *compare.Plan) error {
 func encode(text string, run uint64) []byte {
 	data, _ := json.Marshal(task{V: format, Config: text, Run: run}) // it has nothing that could fail
 	return data
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
 }
 
 // A campaign is one comparison under way.

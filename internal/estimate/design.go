@@ -153,7 +153,7 @@ func (d *design) share(total float64, n int64) {
 // all replications go into one ratio, whose bias is then the least.
 func (d *design) layCycles(ctx context.Context) error {
 	e := &d.config.Estimate
-	if err := d.sample.CheckEmpties(ctx, d.theta, "gradient.method", d.alternative()); err != nil {
+	if err := d.sample.CheckEmpties(ctx, d.theta, "gradient.method", string(d.options.Measure.Method())); err != nil {
 		return err
 	}
 	total := float64(d.sample.Budget)
@@ -196,13 +196,6 @@ func (d *design) ratio() bool {
 func (d *design) learns() bool {
 	o := &d.options
 	return o.Method == gradient.LR && o.Window == nil && (o.EstimateRate || o.Baseline == gradient.Baseline{})
-}
-
-func (d *design) alternative() string {
-	if d.options.Measure.Share() {
-		return "fdc"
-	}
-	return "ipa"
 }
 
 // length returns about how many jobs or cycles the pieces have in all.

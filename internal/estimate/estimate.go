@@ -13,6 +13,7 @@ import (
 	"github.com/thetad/thetad/internal/input"
 	"github.com/thetad/thetad/internal/numeric"
 	"github.com/thetad/thetad/internal/parallel"
+	"github.com/thetad/thetad/internal/present"
 )
 
 // Result is an estimate at the start. Objective and Gradient are those of the
@@ -96,7 +97,7 @@ func Run(ctx context.Context, c *config.Config) (*Result, error) {
 // describe returns a result with all but the estimates.
 func (d *design) describe(o *Outcome) *Result {
 	r := &Result{
-		Method: d.options.Method, Smooth: d.options.Smooth, Theta: ByName(d.config.Names(), d.theta),
+		Method: d.options.Method, Smooth: d.options.Smooth, Theta: present.ByName(d.config.Names(), d.theta),
 		Scheme: config.SchemeEqual, Replications: d.n, Horizon: int64(d.size(d.n)), Jobs: o.Jobs, Cycles: o.Cycles,
 		Notes: append([]string{}, d.notes...), Warnings: append(append([]string{}, d.sample.Warnings...), d.warnings...),
 	}
@@ -116,10 +117,10 @@ func (d *design) caution(o *Outcome) {
 	c, method := d.config, d.options.Method
 	if (method == gradient.LR || method == gradient.LRR) && !d.options.Laws.Known {
 		d.notef("%s takes the jobs to be independent, and of the laws in queue.arrivals and queue.work; %s assumes neither",
-			method, d.alternative())
+			method, d.options.Measure.Method())
 	}
 	if method == gradient.IPAR && !d.options.Laws.Known {
-		d.notef("the interval takes the cycles to be independent, so it is too narrow if the traffic drifts; that of %s allows for more", d.alternative())
+		d.notef("the interval takes the cycles to be independent, so it is too narrow if the traffic drifts; that of %s allows for more", d.options.Measure.Method())
 	}
 	if o.Margins == nil && (d.n > 1 && !d.joined || d.groups > 0 || method.Regenerative()) {
 		d.notef("there is no interval, as too few replications or cycles count: take more")
@@ -128,7 +129,7 @@ func (d *design) caution(o *Outcome) {
 		d.notef("the interval allows for noise, but not for the bias of the window")
 	}
 	if o.unfinished > o.Jobs/10+1 {
-		d.warnf("%d of the %d jobs are in a cycle that did not end, and are left out: use %s", o.unfinished, o.Jobs, d.alternative())
+		d.warnf("%d of the %d jobs are in a cycle that did not end, and are left out: use %s", o.unfinished, o.Jobs, d.options.Measure.Method())
 	}
 	if o.Scant && o.Margins != nil && c.Estimate.Repeats <= 1 && d.utilization < 1 {
 		d.warnf("%d jobs are few at utilization %.3g: the estimate tends to be too small, and the interval covers "+
@@ -169,20 +170,20 @@ func (s *study) add(o *Outcome) {
 
 func (s *study) summarize(r *Result, names []string) {
 	n, value := s.estimates.weight, s.estimates.value()
-	r.Measure, r.Objective, r.Gradient = value[0], value[0]+s.cost, ByName(names, value[1:])
+	r.Measure, r.Objective, r.Gradient = value[0], value[0]+s.cost, present.ByName(names, value[1:])
 	valueMargin, margins := s.first.ValueMargin, s.first.Margins
 	if all := s.estimates.margins(); all != nil {
 		valueMargin, margins = &all[0], all[1:]
-		r.Repeats, r.SD = int(n), ByName(names, over(quantile(n-1)/math.Sqrt(n), margins))
+		r.Repeats, r.SD = int(n), present.ByName(names, over(numeric.Student(n-1, 0.05)/math.Sqrt(n), margins))
 	}
 	r.Interval, r.Band = Intervals(names, value[1:], margins), Band(r.Objective, valueMargin)
 	if s.truth == nil {
 		return
 	}
-	r.Bias = ByName(names, floats.SubTo(make([]float64, len(names)), value[1:], s.truth))
-	r.MSE = ByName(names, over(n, s.squares))
+	r.Bias = present.ByName(names, floats.SubTo(make([]float64, len(names)), value[1:], s.truth))
+	r.MSE = present.ByName(names, over(n, s.squares))
 	if s.intervals > 0 {
-		r.Coverage = ByName(names, over(n, s.covered))
+		r.Coverage = present.ByName(names, over(n, s.covered))
 	}
 }
 
@@ -192,15 +193,6 @@ func over(divisor float64, xs []float64) []float64 {
 		quotients[i] = x / divisor
 	}
 	return quotients
-}
-
-// ByName keys values by parameter.
-func ByName(names []string, values []float64) map[string]float64 {
-	m := make(map[string]float64, len(names))
-	for p, name := range names {
-		m[name] = values[p]
-	}
-	return m
 }
 
 // Intervals keys intervals by parameter. It returns nil if the margins are.

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
+	"github.com/thetad/thetad/internal/numeric"
 )
 
 // mean is the weighted mean of independent vectors, in constant memory.
@@ -54,15 +54,10 @@ func (m *mean) margins() []float64 {
 	if !(n > 1.5) {
 		return nil
 	}
-	margins, t := make([]float64, len(m.sums)), quantile(n-1)
+	margins, t := make([]float64, len(m.sums)), numeric.Student(n-1, 0.05)
 	for i, s := range m.sums {
 		x := s.wx / m.weight
 		margins[i] = t * math.Sqrt(max(s.wwxx-2*x*s.wwx+x*x*m.squares, 0)*n/(n-1)) / m.weight
 	}
 	return margins
-}
-
-// quantile returns the standard errors in half a 95% interval.
-func quantile(freedom float64) float64 {
-	return distuv.StudentsT{Sigma: 1, Nu: min(freedom, 1e6)}.Quantile(0.975)
 }

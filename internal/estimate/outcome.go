@@ -125,7 +125,7 @@ func (d *design) piece(ctx context.Context, e *gradient.Estimator, source *rewin
 		return nil, err
 	case est.Stuck, est.Gradient == nil:
 		return nil, input.Errorf(d.config.Place("gradient.method"), "%s needs cycles that end, and the queue does not empty "+
-			"(%d cycles in %d jobs): use %s, or more jobs", d.options.Method, o.Cycles, o.Jobs, d.alternative())
+			"(%d cycles in %d jobs): use %s, or more jobs", d.options.Method, o.Cycles, o.Jobs, d.options.Measure.Method())
 	}
 	return est, nil
 }
@@ -155,7 +155,7 @@ func (d *design) conclude(o *Outcome, total *mean, last *gradient.Estimate) erro
 	if d.ratio() {
 		o.unfinished = o.Jobs - int64(last.Weight)
 		for _, variance := range last.Variance {
-			o.Margins = append(o.Margins, quantile(float64(last.Freedom))*math.Sqrt(variance))
+			o.Margins = append(o.Margins, numeric.Student(float64(last.Freedom), 0.05)*math.Sqrt(variance))
 		}
 		vector = append(vector, o.Margins...)
 	}

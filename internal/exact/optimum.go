@@ -66,14 +66,9 @@ func (p problem) starts() [][]float64 {
 		}
 		return sum
 	}
-	drawn := *p.Config
-	drawn.Parameters = slices.Clone(p.Parameters)
-	for i := range drawn.Parameters {
-		drawn.Parameters[i].HasStart = false
-	}
 	starts := make([][]float64, max(64/len(p.Parameters), 2))
 	for i := range starts {
-		if starts[i] = drawn.Start(uint64(i)); !numeric.Finite(p.measure(starts[i])) {
+		if starts[i] = p.Draw(uint64(i)); !numeric.Finite(p.measure(starts[i])) {
 			starts[i] = p.minimize(func(x []float64) float64 { return math.Log1p(overload(x)) }, starts[i:i+1])
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/optimizer"
@@ -73,9 +74,17 @@ func (r Rails) Check(theta []float64) error {
 		}
 	}
 	if !r.Region.Contains(theta) {
-		return fmt.Errorf("%v breaks a constraint: the nearest values that do not are %.6g", theta, r.Fit(theta))
+		return fmt.Errorf("%s breaks a constraint: the nearest values that do not are %s", r.spell(theta), r.spell(r.Fit(theta)))
 	}
 	return nil
+}
+
+func (r Rails) spell(theta []float64) string {
+	words := make([]string, len(theta))
+	for i, p := range r.Parameters {
+		words[i] = fmt.Sprintf("%s=%.10g", p.Name, theta[i])
+	}
+	return strings.Join(words, " ")
 }
 
 // nearest looks for a grid point of the region near goal. It fixes one parameter

@@ -165,6 +165,8 @@ func (d *decoder) station(stage int, name string) (int, error) {
 	switch i := slices.Index(d.stations, name); {
 	case name == "":
 		return 0, fmt.Errorf("station is missing: give one of %s", strings.Join(d.stations, ", "))
+	case i < 0 && d.stations[0] == "":
+		return 0, fmt.Errorf("unknown station %.64q: the configuration has no [[queue.station]]", name)
 	case i < 0:
 		return 0, fmt.Errorf("unknown station %.64q: the configuration has %q", name, d.stations)
 	case !parallel && i != stage:

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -66,6 +67,8 @@ type state struct {
 
 	Size      runningMean `json:"size"` // of a message, in jobs
 	Sojourn   runningMean `json:"sojourn"`
+	Rejecting runningMean `json:"rejecting"` // the share of jobs
+	Cause     string      `json:"cause"`     // of the rejection that made that share large
 	Producers producers   `json:"producers"`
 	Published published   `json:"published"`
 }
@@ -116,6 +119,14 @@ func (in *Intake) Counts() client.Counts {
 	}
 }
 
+// Warnings speaks up while more than a tenth of the recent jobs are rejected.
+func (in *Intake) Warnings() []string {
+	if r := in.state.Rejecting; r.Value <= 0.1 || r.Value*r.N < 10 {
+		return nil
+	}
+	return []string{"many jobs are being rejected; for one of them, " + in.state.Cause}
+}
+
 // Take reads the message at or after [Intake.Next]. The block is valid until the next call.
 func (in *Intake) Take(m bus.Message) *Block {
 	in.block.Jobs.Clear()
@@ -151,6 +162,7 @@ func (in *Intake) Take(m bus.Message) *Block {
 			continue
 		}
 		in.state.Received++
+		in.state.Rejecting.add(0)
 		in.order.add(j)
 	}
 	return &in.block
@@ -218,6 +230,10 @@ func (in *Intake) check(j *job) error {
 
 func (in *Intake) reject(j *job, text []byte, cause error) {
 	in.state.Rejected++
+	if len(in.Warnings()) == 0 {
+		in.state.Cause = strings.ToValidUTF8(cause.Error(), "?")
+	}
+	in.state.Rejecting.add(1)
 	in.spare = append(in.spare, j)
 	if entry := in.log.Check(zap.WarnLevel, "rejected a job"); entry != nil {
 		entry.Write(zap.String("cause", cause.Error()), zap.Uint64("message", j.seq),

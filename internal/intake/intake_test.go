@@ -137,6 +137,19 @@ func TestRejectionsAreLoggedAtALimitedRate(t *testing.T) {
 	}
 }
 
+func TestManyRejectionsMakeAWarningThatPasses(t *testing.T) {
+	r := newRig(intaketest.Config(t))
+	for range 20 {
+		r.send(`{"arrival": 2, "end": 1}`)
+	}
+	if got := r.Warnings(); len(got) != 1 || !strings.Contains(got[0], "end") {
+		t.Errorf("got %q, want the cause", got)
+	}
+	if r.send(at(every(0, 1000)...)); len(r.Warnings()) > 0 {
+		t.Errorf("after good jobs: %q", r.Warnings())
+	}
+}
+
 func TestEpochTimesKeepTheirNanoseconds(t *testing.T) {
 	for _, job := range []string{
 		`{"arrival": 1797588000.999999990, "end": 1797588001.000000035}`,

@@ -97,7 +97,7 @@ func (s *stored) fits(parameters int) bool {
 			return false
 		}
 	}
-	return s.Undo != nil && s.Producers != nil && len(s.Order.Recent) < witnesses && s.Size.N >= 0 && s.Sojourn.N >= 0 &&
+	return s.Undo != nil && s.Producers != nil && len(s.Order.Recent) < witnesses && s.Size.N >= 0 && s.Sojourn.N >= 0 && s.Rejecting.N >= 0 &&
 		len(s.Published) > 0 && !slices.ContainsFunc(s.Published, func(c change) bool { return len(c.Theta) != parameters })
 }
 

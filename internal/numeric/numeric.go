@@ -1,8 +1,12 @@
-// Package numeric holds the few notions of number that the estimators and the
-// optimizer must agree on.
+// Package numeric holds the few notions of number that the estimators, the
+// optimizer and the studies must agree on.
 package numeric
 
-import "math"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+)
 
 // Finite reports whether x is neither infinite nor NaN.
 func Finite(x float64) bool { return x*0 == 0 }
@@ -37,6 +41,12 @@ func Clamp(x, lo, hi float64) float64 {
 		return hi
 	}
 	return x
+}
+
+// Student returns the multiple of a standard error with so many degrees of freedom
+// that an interval must reach to each side, to miss with the given chance.
+func Student(freedom, miss float64) float64 {
+	return distuv.StudentsT{Sigma: 1, Nu: min(freedom, 1e6)}.Quantile(1 - miss/2)
 }
 
 // Resize returns s with length n, in its own memory if that is enough. The

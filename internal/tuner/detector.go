@@ -34,8 +34,9 @@ type route struct {
 // series follows one quantity with a bank of exponentially weighted control
 // charts, so that a large shift is seen soon and a small one at all.
 type series struct {
-	Sum  float64 `json:"sum"`  // of the open group
-	Unit float64 `json:"unit"` // the first group's sum
+	Sum     float64 `json:"sum"`     // of the open group
+	Unit    float64 `json:"unit"`    // the first group's sum
+	Average float64 `json:"average"` // of the quantity itself
 
 	Readings float64         `json:"readings"`
 	Mean     float64         `json:"mean"`
@@ -91,6 +92,22 @@ func (d *detector) observe(jobs *queue.Jobs, from, to int) {
 	}
 }
 
+// overloaded reports whether a station's utilization is clearly above 1.
+func (d *detector) overloaded(m *queue.Model, theta []float64) bool {
+	terms := m.At(theta).Stations
+	for r, route := range d.Routes {
+		gap := &route.Series[0]
+		for stage, work := range route.Series[1:] {
+			t := &terms[r+stage]
+			u := (t.Overhead + t.Scale*work.Average) / (t.Stretch * gap.Average * float64(max(m.Stations[r+stage].Servers, 1)))
+			if gap.Readings > 4*leastKnown && u > 1+1/math.Sqrt(gap.Readings) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 func (s *series) add(xs []float64, stride int) {
 	sum := s.Sum
 	for i := 0; i < len(xs); i += stride {
@@ -118,6 +135,7 @@ func (s *series) read() float64 {
 	s.Readings++
 	weight, departure := 1/s.Readings, reading-s.Mean
 	sd := math.Sqrt(s.Variance + 1e-6) // a constant series may still round
+	s.Average += weight * (sum/groupSize - s.Average)
 	if s.Readings > 1 {
 		s.Variance += (departure*departure*(1-weight) - s.Variance) / (s.Readings - 1)
 	}

@@ -40,13 +40,9 @@ func (h *health) judge(t *Tuner, least int64) error {
 	}
 	*h = health{Judged: true}
 	if method.Regenerative() && window.Cycles*longestCycle < window.Jobs {
-		other := gradient.IPA
-		if t.options.Measure.Share() {
-			other = gradient.FDC
-		}
 		return input.Errorf(t.config.Place("gradient.method"),
 			"%s needs a system that empties often, and this one almost never empties (%d times in %d jobs): use %s",
-			method, window.Cycles, window.Jobs, other)
+			method, window.Cycles, window.Jobs, t.options.Measure.Method())
 	}
 	if 2*window.Stuck > window.Jobs {
 		h.Problem = fmt.Sprintf("the queue hardly ever drains, which leaves %s blind, so θ follows the gradient of the delay: "+

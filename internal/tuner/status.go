@@ -15,7 +15,8 @@ type Status struct {
 	Recommended []float64    // Theta, or the mean of the iterates
 	Interval    [][2]float64 // nil while there is no honest one
 
-	// Before the first iteration Gradient is nil, and the next four are 0.
+	// Before the first iteration Gradient is nil, and the next four are 0
+	// but for the mean objective of a run that has ended.
 	Gradient      []float64
 	Measure       float64
 	Objective     float64 // measure + cost or, under a target, the cost
@@ -55,8 +56,13 @@ func (t *Tuner) Status() Status {
 		Theta: slices.Clone(o.Theta()), Recommended: slices.Clone(o.Recommended()), Interval: o.Interval(),
 		Warnings: t.Health.warnings(),
 	}
+	s.MeanObjective = orZero(t.Total / float64(t.Seen))
 	if s.N == 0 {
 		return s
+	}
+	if t.Shifts.overloaded(t.config.Model, s.Theta) {
+		s.Warnings = append(s.Warnings, "at this θ work arrives faster than it is served, so the backlog grows without end: "+
+			"if θ stays there, widen the bounds or add capacity")
 	}
 	cost := 0.0
 	if problem.Cost != nil {
@@ -67,7 +73,7 @@ func (t *Tuner) Status() Status {
 		s.Measure = min(s.Measure, 1) // in an overload the optimizer sees a bound on it
 	}
 	s.Objective = orZero(t.objective(s.Measure, cost))
-	s.MeanObjective, s.ArrivalRate = orZero(t.Total/float64(t.Seen)), orZero(1/t.Rate.Gap)
+	s.ArrivalRate = orZero(1 / t.Rate.Gap)
 	if problem.HasTarget {
 		s.Target = &Target{Limit: problem.Target, State: TargetMissed}
 		if o.Unreachable() && s.Measure > problem.Target {

@@ -9,6 +9,7 @@ package tuner
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 
@@ -114,16 +115,20 @@ func (t *Tuner) Finish() error {
 			return err
 		}
 	}
-	return t.refuse(t.Health.judge(t, leastJudged))
+	if err := t.refuse(t.Health.judge(t, leastJudged)); err != nil {
+		return err
+	}
+	if t.Seen > 0 && t.optimizer.N() == 0 {
+		t.Health.Problem = fmt.Sprintf("the %d jobs did not fill one batch, so θ has not moved: make optimizer.batch smaller, or give more jobs", t.Seen)
+	}
+	return nil
 }
 
 func (t *Tuner) begin() error {
 	b := gradient.Batch{N: t.optimizer.N() + 1, Memory: t.optimizer.Memory(), Patience: longestPatience}
 	if t.auto {
 		b.Patience = numeric.Clamp(b.Memory/8, leastPatience, longestPatience)
-		// Far above a target, the old gradient would promise gains that never come.
-		problem := &t.config.Optimizer
-		b.Sunk = problem.HasTarget && !t.options.Measure.Share() && t.optimizer.Measure() > 8*problem.Target
+		b.Sunk = t.optimizer.Misled()
 	}
 	if t.batch != nil {
 		size := t.batch(float64(b.N))

@@ -137,6 +137,19 @@ func TestARegenerativeMethodRefusesAPoolThatNeverEmpties(t *testing.T) {
 	}
 }
 
+func TestWarnings(t *testing.T) {
+	for want, sets := range map[string]list{
+		"faster than it is served": {"theta.service={min=1.1,max=2}"},
+		"did not fill one batch":   {"optimizer.batch=1e6"},
+		"":                         {"theta.service.max=2"},
+	} {
+		got := runMany(t, parse(t, mm1, append(sets, "optimizer.budget=20000")...), 1)[0]
+		if text := strings.Join(got.Warnings, " "); !strings.Contains(text, want) || want == "" && text != "" || got.MeanObjective <= 0 {
+			t.Errorf("%v: got %+v, want the warning %q", sets, got, want)
+		}
+	}
+}
+
 func TestALiveRunOutlastsJobsThatOverflow(t *testing.T) {
 	for source, fails := range map[string]bool{"simulated": true, "live": false} {
 		c := parse(t, mm1, "queue.source="+source, "theta.service.start=0.9")

@@ -14,6 +14,7 @@ import (
 	"github.com/thetad/thetad/internal/estimate"
 	"github.com/thetad/thetad/internal/numeric"
 	"github.com/thetad/thetad/internal/parallel"
+	"github.com/thetad/thetad/internal/present"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -139,8 +140,8 @@ func (s *study) point(p *probe) Point {
 		floats.Add(grad, p.dCost)
 	}
 	return Point{
-		Theta: estimate.ByName(names, p.theta), Objective: objective, Measure: p.measure, Cost: p.cost,
-		Gradient: estimate.ByName(names, grad), Interval: estimate.Intervals(names, grad, p.margins),
+		Theta: present.ByName(names, p.theta), Objective: objective, Measure: p.measure, Cost: p.cost,
+		Gradient: present.ByName(names, grad), Interval: estimate.Intervals(names, grad, p.margins),
 		Band: estimate.Band(objective, p.valueMargin), Reliable: p.reliable, Effective: p.effective,
 	}
 }

@@ -71,14 +71,9 @@ func scattered(c *config.Config) [][]float64 {
 	if len(c.Parameters) == 1 {
 		return nil
 	}
-	drawn := *c
-	drawn.Parameters = slices.Clone(c.Parameters)
-	for i := range drawn.Parameters {
-		drawn.Parameters[i].HasStart = false
-	}
 	thetas := make([][]float64, 16)
 	for i := range thetas {
-		thetas[i] = drawn.Start(uint64(i + 1))
+		thetas[i] = c.Draw(uint64(i + 1))
 	}
 	return thetas
 }

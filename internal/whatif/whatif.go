@@ -10,6 +10,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/estimate"
 	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/present"
 )
 
 // The points of a curve where nothing says how many, and those from which an
@@ -96,7 +97,7 @@ func (s *study) describe(start, best *probe) *Result {
 	c := s.config
 	r := &Result{
 		Method: s.method, Regenerative: s.regenerative, Measure: c.Gradient.Measure,
-		Start: estimate.ByName(c.Names(), s.start), AtStart: new(s.point(start)),
+		Start: present.ByName(c.Names(), s.start), AtStart: new(s.point(start)),
 		Jobs: start.jobs, Replications: s.replications, Horizon: s.horizon,
 		Warnings: append([]string{}, s.sample.Warnings...),
 	}

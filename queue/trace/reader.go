@@ -169,6 +169,11 @@ func (r *Reader) Warnings() []string {
 			"%d of %d jobs (%s) leave no time for their work after the jobs before them: check queue.servers and queue.overhead, or set %sstart or instance",
 			r.overtaken.count, jobs, r.overtaken.places(r.lines), keyPrefix))
 	}
+	if visits := r.disorder.left * len(r.row.Visits); visits >= 100 && 10*r.undo.Misfits() > visits {
+		warnings = append(warnings, fmt.Sprintf(
+			"%d of %d services in %s did not start when first come, first served says they should: check queue.servers, or set %sinstance",
+			r.undo.Misfits(), visits, r.lines.name, keyPrefix))
+	}
 	if c := r.parser.sojourn; c != nil && c.plain && f.DurationUnit == "" {
 		if unit := unitInName(c.name); unit != "" && unit != cmp.Or(f.TimeUnit, Seconds) {
 			warnings = append(warnings, fmt.Sprintf("column %q of %s is read in %q, but its name suggests %q: set %sduration_unit",

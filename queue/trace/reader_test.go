@@ -276,6 +276,17 @@ func TestUnreadableRowsAreSkippedAndReported(t *testing.T) {
 	}
 }
 
+func TestLoggedStartsShowAWrongNumberOfServers(t *testing.T) {
+	// Every job starts at once and takes 1.75 s, which needs two servers.
+	log := rows("a,s,e", 200, func(i int) string { return fmt.Sprintf("%d,%[1]d,%d.75", i, i+1) })
+	f := Format{Arrival: "a", Start: "s", End: "e", Theta: []Setting{{Value: 1}}}
+	read(log, f).warns(t, "one server", "199 of 200", "queue.servers")
+	pool := &queue.Model{Parameters: 1, Stations: []queue.Station{{Scale: theta0, Servers: 2}}}
+	if got := readFrom(strings.NewReader(log), f, pool, thousand); got.err != nil || len(got.warnings) > 0 {
+		t.Errorf("two servers: %v, %q", got.err, got.warnings)
+	}
+}
+
 func TestMaxUnreadable(t *testing.T) {
 	log := clean + "14,\n"
 	read(log, with(ofWork, func(f *Format) { f.MaxUnreadable = new(0.25) })).warns(t, "a quarter", "skipped 1 of 4")

@@ -8,11 +8,16 @@ import (
 	"testing"
 )
 
-func TestTheDaemonsUnitIsValidAndHardened(t *testing.T) {
+func TestTheUnitsAreValidAndHardened(t *testing.T) {
 	if _, err := exec.LookPath("systemd-analyze"); err != nil {
 		t.Skip("systemd-analyze is not on PATH")
 	}
-	text, err := os.ReadFile("thetad@.service")
+	analyze(t, "thetad@.service", "thetad@api.service")
+	analyze(t, "thetad-worker.service", "thetad-worker.service")
+}
+
+func analyze(t *testing.T, file, instance string) {
+	text, err := os.ReadFile(file)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -21,7 +26,7 @@ func TestTheDaemonsUnitIsValidAndHardened(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	unit := filepath.Join(t.TempDir(), "thetad@api.service")
+	unit := filepath.Join(t.TempDir(), instance)
 	if err := os.WriteFile(unit, bytes.ReplaceAll(text, []byte("/usr/bin/thetad"), []byte(self)), 0o644); err != nil {
 		t.Fatal(err)
 	}

@@ -1,0 +1,39 @@
+// Package present holds the small ways in which every command shows its results.
+package present
+
+import (
+	"strconv"
+	"strings"
+)
+
+// Count spells a whole number with commas between its thousands.
+func Count[N ~int | ~int64](n N) string { return Grouped(strconv.FormatInt(int64(n), 10)) }
+
+// Grouped puts commas between the thousands of a decimal number.
+func Grouped(number string) string {
+	whole, _, _ := strings.Cut(number, ".")
+	for i := len(whole) - 3; i > 0 && number[i-1] != '-'; i -= 3 {
+		number = number[:i] + "," + number[i:]
+	}
+	return number
+}
+
+// When returns the text if the condition holds, and else returns "".
+func When(condition bool, text string) string {
+	if !condition {
+		return ""
+	}
+	return text
+}
+
+// ByName keys values by the names of their parameters, as JSON has them. Nil stays nil.
+func ByName[T any](names []string, values []T) map[string]T {
+	if values == nil {
+		return nil
+	}
+	m := make(map[string]T, len(names))
+	for p, name := range names {
+		m[name] = values[p]
+	}
+	return m
+}
