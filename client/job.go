@@ -45,11 +45,28 @@ func (t *Timer) Start() Theta {
 
 // End notes that the job is finished, and reports it.
 func (t *Timer) End() {
-	job := Job{Arrival: t.origin.Add(t.arrival), End: t.origin.Add(time.Since(*t.origin)), Theta: t.theta}
-	if t.theta != nil {
+	s, job := t.service, timedJob{t.origin, t.arrival, t.start, time.Since(*t.origin), t.theta}
+	if job.theta == nil {
+		job.start, job.theta = notStarted, s.Theta()
+	}
+	enqueue(s, &s.timed, job)
+}
+
+// A timedJob is what a [Timer] leaves. It becomes a [Job] off the request's path.
+type timedJob struct {
+	origin              *time.Time
+	arrival, start, end time.Duration
+	theta               Theta
+}
+
+const notStarted = -1
+
+func (t *timedJob) job() Job {
+	job := Job{Arrival: t.origin.Add(t.arrival), End: t.origin.Add(t.end), Theta: t.theta}
+	if t.start != notStarted {
 		job.Start = t.origin.Add(t.start)
 	}
-	t.service.Report(job)
+	return job
 }
 
 // followWallClock takes a new origin if the wall clock has been stepped, since

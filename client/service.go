@@ -47,6 +47,7 @@ type Service struct {
 
 	mu      sync.Mutex
 	waiting []Job
+	timed   []timedJob
 	closed  bool
 
 	wake    chan struct{} // the buffer is filling, or the service is closed
@@ -115,16 +116,21 @@ func (s *Service) Report(job Job) {
 	if job.Theta == nil {
 		job.Theta = s.Theta()
 	}
+	enqueue(s, &s.waiting, job)
+}
+
+// enqueue adds a job to one of the two lists that share the buffer.
+func enqueue[J Job | timedJob](s *Service, list *[]J, job J) {
 	s.mu.Lock()
-	if s.closed || len(s.waiting) >= s.config.Buffer {
+	held := len(s.waiting) + len(s.timed)
+	if s.closed || held >= s.config.Buffer {
 		s.mu.Unlock()
 		s.dropped.Add(1)
 		return
 	}
-	s.waiting = append(s.waiting, job)
-	filling := len(s.waiting) == min(flushJobs, (s.config.Buffer+1)/2)
+	*list = append(*list, job)
 	s.mu.Unlock()
-	if filling {
+	if held+1 == min(flushJobs, (s.config.Buffer+1)/2) {
 		s.nudge()
 	}
 }
@@ -183,7 +189,7 @@ func (s *Service) send(ctx context.Context, producer *Producer) {
 	defer close(s.sent)
 	tick := time.NewTicker(flushInterval)
 	defer tick.Stop()
-	encoder, batch, known := newEncoder(s.config.Instance), []Job(nil), int64(0)
+	encoder, batch, timed, known := newEncoder(s.config.Instance), []Job(nil), []timedJob(nil), int64(0)
 	for closed := false; !closed; {
 		select {
 		case <-tick.C:
@@ -192,7 +198,11 @@ func (s *Service) send(ctx context.Context, producer *Producer) {
 		}
 		s.mu.Lock()
 		batch, s.waiting, closed = s.waiting, batch[:0], s.closed
+		timed, s.timed = s.timed, timed[:0]
 		s.mu.Unlock()
+		for i := range timed {
+			batch = append(batch, timed[i].job())
+		}
 		for rest := batch; len(rest) > 0; {
 			message, n := encoder.encode(rest)
 			if err := producer.Send(ctx, message); err != nil {
