@@ -89,7 +89,7 @@ func (b *batcher) add(line []byte, number int64) {
 	case len(line) == 0:
 	case !json.Valid(line) || line[0] != '{' && line[0] != '[':
 		// Alone, so that its brackets cannot swallow the jobs after it.
-		b.alone(batch{message: bytes.Clone(line), line: number, fault: fmt.Sprintf("%.60q is not a job in JSON: write one object a line", line)})
+		b.alone(batch{message: bytes.Clone(line), line: number, fault: faultOf(line)})
 	case line[0] == '[' || len(line)+2 > b.limit:
 		b.alone(batch{message: bytes.Clone(line), line: number})
 	default:
@@ -101,6 +101,16 @@ func (b *batcher) add(line []byte, number int64) {
 		}
 		b.open.message = append(append(b.open.message, line...), ',')
 	}
+}
+
+func faultOf(line []byte) string {
+	switch {
+	case bytes.IndexByte(line, 0) >= 0:
+		return "the line has zero bytes, as UTF-16 does: convert the input to UTF-8"
+	case bytes.Contains(line, []byte("}\r{")):
+		return "the jobs are parted by CR alone: end each line with LF or CRLF"
+	}
+	return fmt.Sprintf("%.60q is not a job in JSON: write one object a line", line)
 }
 
 func (b *batcher) alone(one batch) {
