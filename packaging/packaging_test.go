@@ -93,9 +93,8 @@ func TestAServiceImportsTheClientWithoutTheServer(t *testing.T) {
 	work, service := clone(t), t.TempDir()
 	run(t, service, "cp", filepath.Join(work, "examples/service/main.go"), filepath.Join(work, "go.sum"), ".")
 	run(t, service, "go", "mod", "init", "example.com/service")
-	run(t, service, "go", "mod", "edit", "-replace", module+"="+work)
-	run(t, service, "go", "get", module+"/client")
-	run(t, service, "go", "build", "-o", "service")
+	run(t, service, "go", "mod", "edit", "-require", module+"@"+release, "-replace", module+"="+work)
+	run(t, service, "go", "build", "-mod=mod", "-o", "service")
 	if linked := run(t, service, "go", "version", "-m", "service"); strings.Contains(linked, "nats-server") || !strings.Contains(linked, "nats.go") {
 		t.Errorf("the binary holds:\n%s", linked)
 	}

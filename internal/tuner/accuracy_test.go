@@ -36,7 +36,6 @@ var accuracies = []struct {
 	{"pool", pool, nil, 0.005},
 	{"replicas", mm1, list{"queue.replicas=4"}, 0.0009},
 	{"replicas-spsa", mm1, list{"queue.replicas=64", "gradient.method=spsa"}, 0.0012},
-	{"replicas-fd", mm1, list{"queue.replicas=64", "gradient.method=fd"}, 0.005},
 	{"pipeline-spsa", pipeline, list{"gradient.method=spsa"}, 0.003},
 	{"pipeline", pipeline, nil, 0.002},
 	{"routing", routing, nil, 0.005},
@@ -86,6 +85,13 @@ func TestEachRunEndsNearTheOptimum(t *testing.T) {
 			}
 		}
 	}
+}
+
+// A difference has a bias of its own: with an offset δ it meets the cost's slope
+// at (1 − δ²)/2. Many queues, each with few jobs in a batch, must add none to that.
+func TestFiniteDifferencesOnManyReplicas(t *testing.T) {
+	c := parse(t, mm1, "queue.replicas=64", "gradient.method=fd", "gradient.delta=0.1", "optimizer.budget=3e5")
+	testkit.MeanIs(t, "θ", spreadOf(runMany(t, c, 40), 0, 0.5).finals, 0.495)
 }
 
 // Near overload the queue answers θ only after thousands of jobs.
