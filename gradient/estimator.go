@@ -117,7 +117,11 @@ func New(m *queue.Model, opts Options) (*Estimator, error) {
 
 	e.bare = o.Method == IPA && len(e.Paths) == 1 && len(e.Probe) == 0 && !m.Overtakes()
 
-	switch variables, _ := o.variables(m); { // Check has refused those that matter
+	var variables [][]variable
+	if o.Method == LR || o.Method == LRR {
+		variables, _ = o.variables(m) // Check has tried it
+	}
+	switch {
 	case o.Method == IPA:
 		e.Method = &perturbation{}
 	case o.Method == IPAR:

@@ -5,10 +5,10 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/configtest"
 	"github.com/thetad/thetad/internal/estimate"
 )
 
@@ -18,15 +18,7 @@ const (
 	byRate    = byService + "[queue]\nadmit = 'x'\n[objective]\nmeasure = 'wait'\n"
 )
 
-// parse reads a configuration with overrides, which are given with spaces between them.
-func parse(t testing.TB, text, sets string, args ...any) *config.Config {
-	t.Helper()
-	c, err := config.Parse("test.toml", []byte(text), strings.Fields(fmt.Sprintf(sets, args...))...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return c
-}
+var parse = configtest.Parsef
 
 func run(t testing.TB, c *config.Config) *estimate.Result {
 	t.Helper()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/numeric"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -161,9 +162,6 @@ func (s *Sample) Load(m *queue.Model, theta []float64) (utilization, relaxation 
 	return utilization, relaxation * float64(len(m.Stations)/m.Stages())
 }
 
-// LongestCycle is the mean length beyond which cycles are of no use.
-const LongestCycle = 1000
-
 // Patience is the length of a cycle that is taken never to end.
 const Patience = 10_000_000
 
@@ -174,7 +172,7 @@ func (s *Sample) CheckEmpties(ctx context.Context, theta []float64, key, alterna
 	m := s.config.Model
 	replay, setting := queue.NewReplay(m), m.At(theta)
 	var jobs, begun int64
-	err := Pour(ctx, s.Source(0), enough*LongestCycle, func(block queue.Jobs) bool {
+	err := Pour(ctx, s.Source(0), enough*numeric.LongestCycle, func(block queue.Jobs) bool {
 		for _, fresh := range replay.Serve(setting, &block).Fresh {
 			if jobs++; fresh {
 				begun++
@@ -185,7 +183,7 @@ func (s *Sample) CheckEmpties(ctx context.Context, theta []float64, key, alterna
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	if cycles := begun - 1; cycles*LongestCycle < jobs {
+	if cycles := begun - 1; cycles*numeric.LongestCycle < jobs {
 		utilization, _ := s.Load(m, theta)
 		return input.Errorf(s.config.Place(key), "cycles need a system that empties often, and at utilization %.3g this one "+
 			"almost never empties (%d times in %d jobs): use %s, or another start", utilization, cycles, jobs, alternative)

@@ -3,13 +3,12 @@ package exact_test
 import (
 	"fmt"
 	"math"
-	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/configtest"
 	"github.com/thetad/thetad/internal/exact"
 	"github.com/thetad/thetad/internal/testkit"
 )
@@ -29,14 +28,7 @@ queue.layout = "parallel"
 queue.station = [{ name = "a", admit = "a" }, { name = "b", admit = "b", scale = "1/0.6" }, { name = "c", admit = "c", scale = 2.5 }]
 optimizer.constraint = [{ sum = ["a", "b", "c"], equals = 1 }]`
 
-func parse(t testing.TB, text, sets string) *config.Config {
-	t.Helper()
-	c, err := config.Parse("test.toml", []byte(text), strings.Fields(sets)...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return c
-}
+var parse = configtest.Parsef
 
 func TestOptimum(t *testing.T) {
 	const tail = "objective.measure=exceedance objective.threshold=2 "

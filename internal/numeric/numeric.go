@@ -8,6 +8,9 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
+// LongestCycle is the mean length, in jobs, beyond which regenerative cycles are of no use.
+const LongestCycle = 1000
+
 // Finite reports whether x is neither infinite nor NaN.
 func Finite(x float64) bool { return x*0 == 0 }
 

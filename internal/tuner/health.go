@@ -5,12 +5,12 @@ import (
 
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/numeric"
 )
 
 const (
 	healthWindow = 100_000 // the jobs that a verdict rests on
 	leastJudged  = 5_000   // or these, in a run that ends before its first
-	longestCycle = 1_000   // the mean length beyond which cycles are of no use
 )
 
 // health judges, window by window, whether the method suits the queue.
@@ -39,7 +39,7 @@ func (h *health) judge(t *Tuner, least int64) error {
 		return nil
 	}
 	*h = health{Judged: true}
-	if method.Regenerative() && window.Cycles*longestCycle < window.Jobs {
+	if method.Regenerative() && window.Cycles*numeric.LongestCycle < window.Jobs {
 		return input.Errorf(t.config.Place("gradient.method"),
 			"%s needs a system that empties often, and this one almost never empties (%d times in %d jobs): use %s",
 			method, window.Cycles, window.Jobs, t.options.Measure.Method())

@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/configtest"
 	"github.com/thetad/thetad/internal/queuetest"
 	"github.com/thetad/thetad/internal/tuner"
 	"github.com/thetad/thetad/queue"
@@ -87,14 +88,7 @@ threshold = 2
 target = 0.05
 `
 
-func parse(t testing.TB, text string, sets ...string) *config.Config {
-	t.Helper()
-	c, err := config.Parse("test.toml", []byte(text), sets...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return c
-}
+var parse = configtest.Parse
 
 func newTuner(t testing.TB, c *config.Config, run uint64) *tuner.Tuner {
 	t.Helper()

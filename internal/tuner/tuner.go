@@ -42,7 +42,6 @@ func New(c *config.Config, run uint64) (*Tuner, error) {
 		t.batch = func(n float64) float64 { return 100 + n }
 	}
 	t.options = c.Gradient.Resolve(c.Model)
-
 	t.options.Curvature = t.auto
 	t.options.Seed = queue.NewStream(c.Seed, run, "directions").Uint64()
 	if t.auto {
@@ -164,7 +163,7 @@ func (t *Tuner) iterate(step bool) error {
 	t.Rate.close(t.optimizer.Memory(), est.Jobs)
 
 	if step = step && est.Gradient != nil; step {
-		var obs optimizer.Observation
+		var obs optimizer.Observation // filled in place: a literal is copied, which slows short batches
 		obs.Size, obs.Value, obs.Gradient, obs.Curvature = est.Weight, est.Value, est.Gradient, est.Curvature
 		if est.Stuck {
 			obs.Value = est.Delay

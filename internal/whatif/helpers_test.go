@@ -1,11 +1,10 @@
 package whatif_test
 
 import (
-	"fmt"
-	"strings"
 	"testing"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/configtest"
 	"github.com/thetad/thetad/internal/exact"
 	"github.com/thetad/thetad/internal/whatif"
 )
@@ -33,15 +32,7 @@ equals = 1
 `
 )
 
-// parse reads a configuration with overrides, which are given with spaces between them.
-func parse(t testing.TB, text, sets string, args ...any) *config.Config {
-	t.Helper()
-	c, err := config.Parse("test.toml", []byte(text), strings.Fields(fmt.Sprintf(sets, args...))...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return c
-}
+var parse = configtest.Parsef
 
 func run(t testing.TB, c *config.Config) *whatif.Result {
 	t.Helper()

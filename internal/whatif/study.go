@@ -9,6 +9,7 @@ import (
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/estimate"
 	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/numeric"
 )
 
 // A study is one run's jobs, and a method that evaluates any θ from them.
@@ -106,7 +107,7 @@ func (s *study) size(ctx context.Context) error {
 		return input.Errorf(c.Place("estimate.scheme"), `a curve is of one horizon, so its replications cannot be %q: use "equal"`, e.Scheme)
 	case s.regenerative:
 		s.cycles = int64(horizon) * n
-		s.jobs = s.cycles*estimate.LongestCycle + estimate.Patience
+		s.jobs = s.cycles*numeric.LongestCycle + estimate.Patience
 		return nil
 	case e.Replications == 0:
 		n = max(s.sample.Budget/int64(horizon), 1)

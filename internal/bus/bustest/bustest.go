@@ -106,11 +106,6 @@ func Cluster(t testing.TB) []*Server {
 	return servers
 }
 
-// Leads reports whether the server is the leader of the stream.
-func (s *Server) Leads(stream string) bool {
-	return s.running != nil && s.running.JetStreamIsStreamLeader(server.DEFAULT_GLOBAL_ACCOUNT, stream)
-}
-
 // FreePort returns a loopback port that was free a moment ago.
 func FreePort(t testing.TB) int {
 	t.Helper()
