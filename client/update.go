@@ -36,6 +36,8 @@ type Update struct {
 	Theta Theta `json:"theta"`
 	// Recommended is the estimate of the optimum.
 	Recommended Theta `json:"recommended"`
+	// Trial is true while Theta is away from Recommended for an experiment.
+	Trial bool `json:"trial,omitempty"`
 	// Interval is a 95% interval for the optimum, or nil while there is none.
 	Interval map[string][2]float64 `json:"interval,omitempty"`
 	// Gradient is nil before the first iteration. The next four are then 0.
@@ -46,6 +48,13 @@ type Update struct {
 	MeanObjective float64 `json:"mean_objective"` // over all jobs, learning included
 	ArrivalRate   float64 `json:"arrival_rate"`   // jobs a second
 
+	// Observed is the measure as the recent jobs showed it, with no model. It is
+	// nil for simulated jobs under replay, for a log of work, and before any job.
+	Observed *float64 `json:"observed,omitempty"`
+	// Tried is what an experiment has measured lately, oldest first. It is only
+	// in the reply to a control request.
+	Tried []Tried `json:"tried,omitempty"`
+
 	Target *Target `json:"target,omitempty"`
 	// Counts is nil unless the run is live.
 	*Counts
@@ -53,6 +62,15 @@ type Update struct {
 	// model's. It is nil until enough live jobs have reported their start.
 	ModelError *float64 `json:"model_error,omitempty"`
 	Warnings   []string `json:"warnings,omitempty"`
+}
+
+// Tried is what the jobs showed at one setting.
+type Tried struct {
+	Theta     Theta   `json:"theta"`
+	Jobs      int64   `json:"jobs"`
+	Measure   float64 `json:"measure"`        // under a percentile's target, the share of jobs above it
+	Objective float64 `json:"objective"`      // measure + cost or, under a target, the cost
+	Hurt      bool    `json:"hurt,omitempty"` // whether the trial was ended early
 }
 
 // Target says how the measure stands against its limit.
@@ -67,4 +85,5 @@ type Counts struct {
 	Rejected int64 `json:"rejected"` // not valid
 	Late     int64 `json:"late"`     // received, but later than live.lateness
 	Lost     int64 `json:"lost"`     // gone from the stream unread; an estimate
+	Failed   int64 `json:"failed"`   // received, and ended in an error or a timeout
 }

@@ -15,7 +15,7 @@ import (
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/queue"
 	"github.com/thetad/thetad/queue/trace"
 )

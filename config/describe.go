@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/present"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/queue"
 )
 

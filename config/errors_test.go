@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // A bad input is a valid text with more lines, or with overrides parted by "; ".

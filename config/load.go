@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/thetad/thetad/config/internal/document"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 const maxVariants = 1000

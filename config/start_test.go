@@ -5,7 +5,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
 )
 
 // A uniform start has known moments: on a simplex, each coordinate is Beta(1, k).

@@ -10,7 +10,7 @@ import (
 
 	"github.com/thetad/thetad/config/internal/document"
 	"github.com/thetad/thetad/config/internal/formula"
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/optimizer"
 	"github.com/thetad/thetad/queue"
 )

@@ -8,8 +8,8 @@ import (
 	_ "time/tzdata" // for systems without a database of zones
 
 	"github.com/thetad/thetad/config/internal/document"
-	"github.com/thetad/thetad/internal/input"
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/queue/trace"
 )
 

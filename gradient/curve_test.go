@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/queue"
 )
 

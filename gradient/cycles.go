@@ -3,7 +3,7 @@ package gradient
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/queue"
 )
 

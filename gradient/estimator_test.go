@@ -12,8 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/queuetest"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/base/testkit/queuetest"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/queuetest"
+	"github.com/thetad/thetad/internal/base/testkit/queuetest"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -3,7 +3,7 @@ package gradient
 import (
 	"math"
 
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/queuetest"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/base/testkit/queuetest"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // Observation is what one batch of samples says of the measure at the current θ.

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // Region is where θ may lie: a box, cut by constraints on sums.

@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/optimizer"
 )
 

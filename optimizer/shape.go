@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // leastCurve is the share of its bound that the model's curvature is kept above.

@@ -1,6 +1,6 @@
 package optimizer
 
-import "github.com/thetad/thetad/internal/numeric"
+import "github.com/thetad/thetad/internal/base/numeric"
 
 // Under a target the automatic gain takes Newton's step on the Lagrangian,
 // cost + price·measure, and then one along the measure's gradient that makes the

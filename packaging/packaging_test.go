@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/thetad/thetad/internal/queuetest"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/base/testkit/queuetest"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
 )
 
 func TestTimeKeepsNanosecondsOfAnEpoch(t *testing.T) {

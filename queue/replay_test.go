@@ -12,8 +12,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
-	"github.com/thetad/thetad/internal/queuetest"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/base/testkit/queuetest"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/thetad/thetad/internal/input"
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // Traffic says what jobs are drawn from.

@@ -5,8 +5,8 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/thetad/thetad/internal/input"
-	"github.com/thetad/thetad/internal/queuetest"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/testkit/queuetest"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -12,7 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
 )
 
 // thetaAt is the Func θᵢ. Undoing needs no gradient.

@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/thetad/thetad/internal/compare"
-	"github.com/thetad/thetad/internal/distribute"
-	"github.com/thetad/thetad/internal/input"
-	"github.com/thetad/thetad/internal/report"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/study/compare"
+	"github.com/thetad/thetad/internal/study/distribute"
+	"github.com/thetad/thetad/internal/view/report"
 )
 
 func init() { register(newCompareCommand) }

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"io"
 
-	"github.com/thetad/thetad/internal/compare"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/study/compare"
 )
 
 // A printer writes a comparison in one form.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 
-	"github.com/thetad/thetad/internal/present"
+	"github.com/thetad/thetad/internal/base/present"
 )
 
 // runsProgress returns what shows how many runs are done: a bar for a person, and

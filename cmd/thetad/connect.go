@@ -11,8 +11,8 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/bus"
-	"github.com/thetad/thetad/internal/input"
 )
 
 // connection holds the flags of a command that talks to a NATS server.

@@ -16,9 +16,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/bus"
-	"github.com/thetad/thetad/internal/daemon"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/live/daemon"
 )
 
 func init() { register(newCtlCommand) }

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/thetad/thetad/internal/chart/browsertest"
-	"github.com/thetad/thetad/internal/intake/intaketest"
+	"github.com/thetad/thetad/internal/live/intake/intaketest"
+	"github.com/thetad/thetad/internal/view/chart/browsertest"
 )
 
 func TestTheDashboardFollowsARunThroughARestart(t *testing.T) {

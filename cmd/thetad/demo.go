@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/internal/daemon"
-	"github.com/thetad/thetad/internal/demo"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/live/daemon"
+	"github.com/thetad/thetad/internal/live/demo"
 )
 
 func init() { register(newDemoCommand) }

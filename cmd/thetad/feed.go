@@ -11,8 +11,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/bus"
-	"github.com/thetad/thetad/internal/input"
 )
 
 func init() { register(newFeedCommand) }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/estimate"
+	"github.com/thetad/thetad/internal/study/estimate"
 )
 
 func init() { register(newGradientCommand) }

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/input"
-	"github.com/thetad/thetad/internal/starter"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/study/starter"
 	"github.com/thetad/thetad/queue/trace"
 )
 

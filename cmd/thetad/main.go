@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 func main() {

@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // An output is a file that a flag names. With no path it was not asked for.

@@ -13,7 +13,7 @@ import (
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/daemon"
+	"github.com/thetad/thetad/internal/live/daemon"
 )
 
 func init() { register(newRunCommand) }

@@ -18,9 +18,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/internal/bus/bustest"
-	"github.com/thetad/thetad/internal/intake/intaketest"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/live/intake/intaketest"
 )
 
 // jobLines returns the next n jobs of a service as thetad feed reads them.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/daemon"
-	"github.com/thetad/thetad/internal/present"
+	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/live/daemon"
 )
 
 // showProgress follows the run until stop is called: with a bar for a person who

@@ -9,8 +9,8 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/exact"
-	"github.com/thetad/thetad/internal/present"
+	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/study/exact"
 )
 
 // summarize says where a run stands. Without its configuration, it says less.

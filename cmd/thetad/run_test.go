@@ -14,7 +14,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/bus/bustest"
-	"github.com/thetad/thetad/internal/intake/intaketest"
+	"github.com/thetad/thetad/internal/live/intake/intaketest"
 )
 
 func TestASignalEndsARunOnABlockedStandardInput(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"strconv"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/csvtext"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/tuner"
 )
 
@@ -41,7 +41,7 @@ func openTrajectory(path string, c *config.Config) (*trajectory, error) {
 	header := []string{"n", "jobs"}
 	for _, prefix := range []string{"theta.", "recommended.", "low.", "high.", "gradient."} {
 		for _, name := range c.Names() {
-			header = append(header, csvtext.Cell(prefix+name))
+			header = append(header, present.Cell(prefix+name))
 		}
 	}
 	header = append(header, "measure", "objective", "mean_objective", "arrival_rate", "v")

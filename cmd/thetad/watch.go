@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/bus"
-	"github.com/thetad/thetad/internal/present"
 )
 
 func init() { register(newWatchCommand) }

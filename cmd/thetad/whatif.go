@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/report"
-	"github.com/thetad/thetad/internal/whatif"
+	"github.com/thetad/thetad/internal/study/whatif"
+	"github.com/thetad/thetad/internal/view/report"
 )
 
 func init() { register(newWhatIfCommand) }

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/bus"
-	"github.com/thetad/thetad/internal/distribute"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/study/distribute"
 )
 
 func init() { register(newWorkerCommand) }

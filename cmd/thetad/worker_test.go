@@ -15,7 +15,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/thetad/thetad/internal/bus/bustest"
-	"github.com/thetad/thetad/internal/compare"
+	"github.com/thetad/thetad/internal/study/compare"
 )
 
 // A workshop is a server with worker processes.

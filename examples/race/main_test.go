@@ -4,7 +4,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
 )
 
 // published is n times the entries of Table 2 at n = 10⁷.

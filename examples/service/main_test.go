@@ -10,7 +10,7 @@ import (
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/bus/bustest"
-	"github.com/thetad/thetad/internal/daemon"
+	"github.com/thetad/thetad/internal/live/daemon"
 )
 
 func TestTheServiceIsTuned(t *testing.T) {

@@ -20,8 +20,8 @@ import (
 	"github.com/nats-io/nkeys"
 	"go.uber.org/zap"
 
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/bus/bustest"
-	"github.com/thetad/thetad/internal/input"
 )
 
 func write(t *testing.T, data []byte) string {

@@ -13,7 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // requestTimeout bounds one request to JetStream. A cluster that is choosing a

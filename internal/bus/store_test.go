@@ -15,8 +15,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/internal/bus/bustest"
-	"github.com/thetad/thetad/internal/testkit"
 )
 
 func must[T any](v T, err error) T {

@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/exact"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/study/exact"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/input"
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 const (
@@ -40,7 +40,7 @@ func (h *health) judge(t *Tuner, least int64) error {
 	}
 	*h = health{Judged: true}
 	if method.Regenerative() && window.Cycles*numeric.LongestCycle < window.Jobs {
-		return input.Errorf(t.config.Place("gradient.method"),
+		return input.Errorf(t.problem.Place("gradient.method"),
 			"%s needs a system that empties often, and this one almost never empties (%d times in %d jobs): use %s",
 			method, window.Cycles, window.Jobs, t.options.Measure.Method())
 	}

@@ -10,9 +10,10 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/configtest"
-	"github.com/thetad/thetad/internal/queuetest"
+	"github.com/thetad/thetad/internal/base/testkit/configtest"
+	"github.com/thetad/thetad/internal/base/testkit/queuetest"
 	"github.com/thetad/thetad/internal/tuner"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -92,7 +93,7 @@ var parse = configtest.Parse
 
 func newTuner(t testing.TB, c *config.Config, run uint64) *tuner.Tuner {
 	t.Helper()
-	tu, err := tuner.New(c, run)
+	tu, err := tuner.New(problem.Of(c), run)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -100,7 +101,7 @@ func newTuner(t testing.TB, c *config.Config, run uint64) *tuner.Tuner {
 }
 
 func runOnce(t testing.TB, c *config.Config, run uint64) (tuner.Status, error) {
-	tu, err := tuner.New(c, run)
+	tu, err := tuner.New(problem.Of(c), run)
 	if err != nil {
 		return tuner.Status{}, err
 	}

@@ -52,11 +52,11 @@ func (t *Tuner) UnmarshalJSON(data []byte) error {
 	if s.Fed < 0 || s.Used < 0 || s.Seen < s.Used || !s.Shifts.fits(&t.Shifts) {
 		return errors.New("the stored state does not fit this configuration")
 	}
-	est, err := gradient.New(t.config.Model, t.options)
+	est, err := gradient.New(t.problem.Model, t.options)
 	if err != nil {
 		return err
 	}
-	opt, err := optimizer.New(t.optimizer.Theta(), t.config.Optimizer)
+	opt, err := optimizer.New(t.optimizer.Theta(), t.problem.Optimizer)
 	if err != nil {
 		return err
 	}

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -50,7 +50,7 @@ func (t *Tuner) Recommended() []float64 { return t.optimizer.Recommended() }
 
 // Status returns where the run stands.
 func (t *Tuner) Status() Status {
-	o, problem := t.optimizer, &t.config.Optimizer
+	o, problem := t.optimizer, &t.problem.Optimizer
 	s := Status{
 		N: o.N(), Jobs: t.Used,
 		Theta: slices.Clone(o.Theta()), Recommended: slices.Clone(o.Recommended()), Interval: o.Interval(),
@@ -60,7 +60,7 @@ func (t *Tuner) Status() Status {
 	if s.N == 0 {
 		return s
 	}
-	if t.Shifts.overloaded(t.config.Model, s.Theta) {
+	if t.Shifts.overloaded(t.problem.Model, s.Theta) {
 		s.Warnings = append(s.Warnings, "at this θ work arrives faster than it is served, so the backlog grows without end: "+
 			"if θ stays there, widen the bounds or add capacity")
 	}

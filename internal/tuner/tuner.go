@@ -13,17 +13,17 @@ import (
 	"io"
 	"math"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/input"
-	"github.com/thetad/thetad/internal/numeric"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/optimizer"
 	"github.com/thetad/thetad/queue"
 )
 
 // Tuner is one run of the loop.
 type Tuner struct {
-	config    *config.Config
+	problem   *problem.Problem
 	options   gradient.Options
 	batch     func(n float64) float64 // nil leaves it to the estimator
 	auto      bool                    // whether the gain is automatic
@@ -33,25 +33,25 @@ type Tuner struct {
 	state
 }
 
-// New returns the given run of a configuration, before its first job.
-func New(c *config.Config, run uint64) (*Tuner, error) {
-	t := &Tuner{config: c, batch: c.Batch, auto: c.Optimizer.Step == nil}
+// New returns the given run of a problem, before its first job.
+func New(p *problem.Problem, run uint64) (*Tuner, error) {
+	t := &Tuner{problem: p, batch: p.Batch, auto: p.Optimizer.Step == nil}
 	if !t.auto && t.batch == nil {
 		// A given gain knows nothing of the batch. This is the best in L'Ecuyer,
 		// Giroux and Glynn: it starts large enough, and outgrows every bias.
 		t.batch = func(n float64) float64 { return 100 + n }
 	}
-	t.options = c.Gradient.Resolve(c.Model)
+	t.options = p.Gradient.Resolve(p.Model)
 	t.options.Curvature = t.auto
-	t.options.Seed = queue.NewStream(c.Seed, run, "directions").Uint64()
+	t.options.Seed = queue.NewStream(p.Seed, run, "directions").Uint64()
 	if t.auto {
-		t.Shifts = newDetector(c.Model)
+		t.Shifts = newDetector(p.Model)
 	}
 	var err error
-	if t.estimator, err = gradient.New(c.Model, t.options); err != nil {
+	if t.estimator, err = gradient.New(p.Model, t.options); err != nil {
 		return nil, err
 	}
-	if t.optimizer, err = optimizer.New(c.Start(run), c.Optimizer); err != nil {
+	if t.optimizer, err = optimizer.New(p.Start(run), p.Optimizer); err != nil {
 		return nil, err
 	}
 	return t, nil
@@ -132,7 +132,7 @@ func (t *Tuner) begin() error {
 	if t.batch != nil {
 		size := t.batch(float64(b.N))
 		if !numeric.Finite(size) {
-			err := input.Errorf(t.config.Place("optimizer.batch"), "is %g at n = %d: it must be a finite number", size, b.N)
+			err := input.Errorf(t.problem.Place("optimizer.batch"), "is %g at n = %d: it must be a finite number", size, b.N)
 			if err := t.refuse(err); err != nil {
 				return err
 			}
@@ -187,7 +187,7 @@ func (t *Tuner) iterate(step bool) error {
 
 // objective returns what is minimized: under a target, the cost alone.
 func (t *Tuner) objective(measure, cost float64) float64 {
-	if t.config.Optimizer.HasTarget {
+	if t.problem.Optimizer.HasTarget {
 		return cost
 	}
 	return measure + cost
@@ -195,22 +195,22 @@ func (t *Tuner) objective(measure, cost float64) float64 {
 
 // overflow drops a batch that came to no number, and the queues that it spoiled.
 func (t *Tuner) overflow(est *gradient.Estimate) (err error) {
-	problem := input.Errorf(t.config.File, "at θ = %v, iteration %d has measure %g and gradient %v, and takes no finite step: "+
+	fault := input.Errorf(t.problem.File, "at θ = %v, iteration %d has measure %g and gradient %v, and takes no finite step: "+
 		"check step, delta and the formulas there, or narrow the bounds", t.optimizer.Theta(), t.optimizer.N()+1, est.Value, est.Gradient)
-	if t.estimator, err = gradient.New(t.config.Model, t.options); err != nil {
+	if t.estimator, err = gradient.New(t.problem.Model, t.options); err != nil {
 		return err
 	}
 	t.Rate.Time = 0
-	return t.refuse(problem)
+	return t.refuse(fault)
 }
 
-// refuse returns the problem, unless the run is live and must go on.
-func (t *Tuner) refuse(problem error) error {
-	if problem != nil && t.config.Source == config.SourceLive {
-		t.Health.Problem = problem.Error()
+// refuse returns the fault, unless the run is live and must go on.
+func (t *Tuner) refuse(fault error) error {
+	if fault != nil && t.problem.Live {
+		t.Health.Problem = fault.Error()
 		return nil
 	}
-	return problem
+	return fault
 }
 
 // Forget makes θ free to move again, after the problem has been changed.

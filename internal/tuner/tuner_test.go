@@ -16,8 +16,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/input"
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/internal/tuner"
 )
 

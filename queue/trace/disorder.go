@@ -3,7 +3,7 @@ package trace
 import (
 	"fmt"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/queue"
 )
 

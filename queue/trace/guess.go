@@ -6,7 +6,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // guessHeader finds a header without knowing a name in it. The delimiter is the

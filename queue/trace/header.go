@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"strings"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // MaxLine is the most bytes that a line of a log may have.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/goccy/go-json/jsontext"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // objects scans JSON Lines. A column is a key, or a path of keys joined by dots.

@@ -8,7 +8,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/queue"
 )
 

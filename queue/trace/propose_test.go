@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 func TestPropose(t *testing.T) {

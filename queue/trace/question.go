@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // answer settles the question that the current row raised from the rows ahead,

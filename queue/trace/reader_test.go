@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/queue"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // Schema is the tree of the keys that a document may have.

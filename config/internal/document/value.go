@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 // Value is a key of a document, be it set or not.

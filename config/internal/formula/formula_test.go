@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/thetad/thetad/internal/testkit"
+	"github.com/thetad/thetad/internal/base/testkit"
 )
 
 func mustParse(t interface{ Fatalf(string, ...any) }, text string, names ...string) *Formula {

@@ -11,7 +11,7 @@ import (
 	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/parser"
 
-	"github.com/thetad/thetad/internal/input"
+	"github.com/thetad/thetad/internal/base/input"
 )
 
 var (

@@ -1,0 +1,145 @@
+package daemon
+
+import (
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
+)
+
+// commitVersion is the format of a commit, which is this JSON under gzip.
+const commitVersion = 1
+
+// maxCommit bounds a commit as it is unpacked, in bytes.
+const maxCommit = 256 << 20
+
+type commit struct {
+	V      int             `json:"v"`
+	Update json.RawMessage `json:"update"` // the last one, as it is to be published
+	// Live is nil for a simulated or trace run, which is never resumed.
+	Live *liveState `json:"live,omitempty"`
+}
+
+type liveState struct {
+	Shape   map[string]string `json:"shape"`
+	Problem string            `json:"problem"`
+	position
+	Tuner  json.RawMessage `json:"tuner"`
+	Intake json.RawMessage `json:"intake"`
+	Checks json.RawMessage `json:"checks"`
+}
+
+var packers = sync.Pool{New: func() any {
+	w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
+	return w
+}}
+
+// encode returns the commit of the run, whose last update is given.
+func (r *run) encode(update []byte) ([]byte, error) {
+	c := commit{V: commitVersion, Update: update}
+	if r.intake != nil {
+		s := &liveState{Shape: shape(r.config), Problem: fingerprint(r.config), position: r.position}
+		var errs [3]error
+		s.Tuner, errs[0] = r.tuner.MarshalJSON()
+		s.Intake, errs[1] = r.intake.MarshalJSON()
+		s.Checks, errs[2] = r.checks.MarshalJSON()
+		if err := errors.Join(errs[:]...); err != nil {
+			return nil, fmt.Errorf("encoding the state: %w", err)
+		}
+		c.Live = s
+	}
+	var packed bytes.Buffer
+	w := packers.Get().(*gzip.Writer)
+	defer packers.Put(w)
+	w.Reset(&packed)
+	err := errors.Join(json.NewEncoder(w).Encode(c), w.Close())
+	return packed.Bytes(), err
+}
+
+func decodeCommit(data []byte) (*commit, error) {
+	unpacked, err := gzip.NewReader(bytes.NewReader(data))
+	if err != nil {
+		return nil, err
+	}
+	text, err := io.ReadAll(io.LimitReader(unpacked, maxCommit))
+	if err != nil {
+		return nil, err
+	}
+	var c commit
+	// The version is read also where another field has changed its type.
+	if err = json.Unmarshal(text, &c); c.V != commitVersion && (err == nil || c.V != 0) {
+		return nil, fmt.Errorf("its format is version %d, and this thetad reads version %d", c.V, commitVersion)
+	}
+	if err == nil {
+		err = json.Unmarshal(c.Update, new(client.Update))
+	}
+	return &c, err
+}
+
+// restore gives a new live run the stored state.
+func (r *run) restore(s *liveState) error {
+	modes := []client.State{"", client.Paused, client.Pinned, client.Done}
+	if len(s.Theta) != len(r.Theta) || !slices.Contains(modes, s.Mode) || s.Fed < 0 {
+		return errors.New("it does not fit this configuration")
+	}
+	r.position = s.position
+	if err := r.tuner.UnmarshalJSON(s.Tuner); err != nil {
+		return err
+	}
+	if err := r.intake.UnmarshalJSON(s.Intake); err != nil {
+		return err
+	}
+	if err := r.checks.UnmarshalJSON(s.Checks); err != nil {
+		return err
+	}
+	r.adapt(s.Problem)
+	return nil
+}
+
+func shape(c *config.Config) map[string]string {
+	facts := map[string]string{}
+	for _, f := range c.Shape() {
+		facts[f.Key] = f.Value
+	}
+	return facts
+}
+
+// differences says in words where c departs from a shape, or returns "".
+func differences(was map[string]string, c *config.Config) string {
+	var list []string
+	for _, f := range c.Shape() {
+		if value, known := was[f.Key]; known && value != f.Value {
+			list = append(list, fmt.Sprintf("%s was %q and is now %q", f.Key, value, f.Value))
+		}
+	}
+	return strings.Join(list, "; ")
+}
+
+// fingerprint sums up what decides where the optimum is, beyond the
+// shape. The cost is known by its values at a few scattered points.
+func fingerprint(c *config.Config) string {
+	o, sum := &c.Optimizer, sha256.New()
+	fmt.Fprint(sum, o.Region.Min, o.Region.Max, o.HasTarget, o.Target)
+	for _, constraint := range o.Region.Constraints {
+		fmt.Fprint(sum, constraint.Sum, constraint.Bound, constraint.Equal)
+	}
+	theta, share := make([]float64, len(c.Parameters)), 0.0
+	for i := 0; i < 8 && o.Cost != nil; i++ {
+		for p, parameter := range c.Parameters {
+			share = math.Mod(share+math.Phi, 1)
+			theta[p] = parameter.Min + share*(parameter.Max-parameter.Min)
+		}
+		fmt.Fprintf(sum, " %.10g", o.Cost(theta, nil))
+	}
+	return fmt.Sprintf("%x", sum.Sum(nil)[:8])
+}

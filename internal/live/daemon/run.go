@@ -1,0 +1,182 @@
+package daemon
+
+import (
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/live/diagnose"
+	"github.com/thetad/thetad/internal/live/guard"
+	"github.com/thetad/thetad/internal/live/intake"
+	"github.com/thetad/thetad/internal/tuner"
+	"github.com/thetad/thetad/internal/tuner/problem"
+)
+
+// A run is everything that a commit holds. Pausing, pinning and holding act on
+// theta alone: the tuner gets every job regardless, so that what it recommends
+// depends on the jobs and on nothing else.
+type run struct {
+	config    *config.Config
+	iteration func(tuner.Status)
+	log       *zap.Logger
+
+	tuner  *tuner.Tuner
+	intake *intake.Intake // nil unless the run is live
+	checks *diagnose.Checks
+	position
+	notes []string // warnings about the source or the configuration
+}
+
+type position struct {
+	Seq   uint64       `json:"seq"`   // of the last update
+	Theta []float64    `json:"theta"` // as it was published
+	Mode  client.State `json:"mode"`  // paused, pinned, done or empty
+	Fed   int64        `json:"fed"`   // jobs given to the tuner
+	Fresh bool         `json:"fresh"` // whether jobs have come since theta could last move
+}
+
+func newRun(c *config.Config, iteration func(tuner.Status), log *zap.Logger) (*run, error) {
+	r := &run{config: c, iteration: iteration, log: log}
+	r.Theta = guard.Of(c).Fit(c.Start(0))
+	if c.Source == config.SourceLive {
+		r.intake, r.checks = intake.New(c, log), diagnose.New(c)
+	}
+	var err error
+	r.tuner, err = r.newTuner(c)
+	return r, err
+}
+
+func (r *run) newTuner(c *config.Config) (*tuner.Tuner, error) {
+	t, err := tuner.New(problem.Of(c), 0)
+	if err == nil && r.iteration != nil {
+		t.Observe(func() { r.iteration(t.Status()) })
+	}
+	return t, err
+}
+
+// take reads a message of a live service.
+func (r *run) take(m bus.Message) error {
+	before := r.intake.Counts().Received
+	block := r.intake.Take(m)
+	r.Fresh = r.Fresh || r.intake.Counts().Received > before
+	r.checks.Observe(block)
+
+	jobs, budget := block.Jobs, r.config.Budget
+	if budget > 0 {
+		jobs = jobs.Slice(0, int(min(int64(jobs.Len()), max(budget-r.Fed, 0))))
+	}
+	r.Fed += int64(jobs.Len())
+	if err := r.tuner.Feed(jobs); err != nil || budget == 0 || r.Fed < budget {
+		return err
+	}
+	return r.finish(r.tuner.Finish())
+}
+
+// finish ends the run, unless err says that it has failed.
+func (r *run) finish(err error) error {
+	if err == nil {
+		r.step()
+		r.Mode = client.Done
+	}
+	return err
+}
+
+// step moves theta towards where it should be, as far as one update may.
+func (r *run) step() {
+	if !r.Fresh || r.Mode != "" {
+		return
+	}
+	r.Fresh = false
+	rails, status := guard.Of(r.config), r.tuner.Status()
+	switch {
+	case r.intake == nil:
+		r.Theta = rails.Fit(status.Recommended) // no service is there to be spared
+	case r.config.Live.Advise:
+		r.Theta = rails.Step(r.Theta, rails.Fit(r.config.Start(0)), nil)
+	case !r.checks.Hold():
+		r.Theta = rails.Step(r.Theta, status.Recommended, status.Interval)
+	}
+}
+
+func (r *run) state() client.State {
+	switch {
+	case r.Mode != "":
+		return r.Mode
+	case r.intake != nil && r.config.Live.Advise:
+		return client.Advising
+	}
+	return client.Tuning
+}
+
+// snapshot returns where the run stands, under the number of its last update.
+func (r *run) snapshot(now time.Time) client.Update {
+	s, names := r.tuner.Status(), r.config.Names()
+	u := client.Update{
+		V: client.Version, Name: r.config.Name, Seq: r.Seq, N: s.N, Jobs: s.Jobs, Time: now.UTC(), State: r.state(),
+		Theta: present.ByName(names, r.Theta), Recommended: present.ByName(names, s.Recommended),
+		Interval: present.ByName(names, s.Interval), Gradient: present.ByName(names, s.Gradient),
+		Measure: s.Measure, Objective: s.Objective, MeanObjective: s.MeanObjective, ArrivalRate: s.ArrivalRate,
+		Warnings: slices.Concat(s.Warnings, r.notes),
+	}
+	if s.Target != nil {
+		u.Target = &client.Target{Limit: s.Target.Limit, State: s.Target.State}
+	}
+	if r.intake != nil {
+		u.Counts, u.ModelError = new(r.intake.Counts()), r.checks.ModelError()
+		u.Warnings = slices.Concat(r.intake.Warnings(), r.checks.Warnings(), u.Warnings)
+	}
+	return u
+}
+
+// reset starts afresh from the next job. Only the numbering of updates goes on.
+func (r *run) reset() error {
+	fresh, err := newRun(r.config, r.iteration, r.log)
+	if err != nil {
+		return err
+	}
+	if fresh.Seq, fresh.notes = r.Seq, r.notes; r.intake != nil {
+		fresh.intake = r.intake.Restart(r.log)
+	}
+	*r = *fresh
+	return nil
+}
+
+// reconfigure puts a live run under another configuration of the same shape.
+// After an error the run is as it was.
+func (r *run) reconfigure(c *config.Config) error {
+	state, err := r.tuner.MarshalJSON()
+	if err != nil {
+		return err
+	}
+	t, err := r.newTuner(c)
+	if err != nil {
+		return err
+	}
+	if err := t.UnmarshalJSON(state); err != nil {
+		return err
+	}
+	was := fingerprint(r.config)
+	r.config, r.tuner = c, t
+	r.intake.Configure(c)
+	r.adapt(was)
+	return nil
+}
+
+// adapt fits the state to the configuration, given the problem that it was made for.
+func (r *run) adapt(was string) {
+	if was != fingerprint(r.config) {
+		r.tuner.Forget()
+	}
+	// Bounds outrank a pause, a pin and the limits on a step.
+	if rails := guard.Of(r.config); rails.Check(r.Theta) != nil {
+		r.Theta = rails.Fit(r.Theta)
+	}
+	if budget := r.config.Budget; r.Mode == client.Done && (budget == 0 || budget > r.Fed) {
+		r.Mode = ""
+	}
+}

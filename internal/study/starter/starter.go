@@ -1,0 +1,106 @@
+// Package starter writes the commented configurations that thetad init starts a user with.
+package starter
+
+import (
+	_ "embed" // the texts
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"text/template"
+
+	"github.com/BurntSushi/toml"
+
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/queue"
+	"github.com/thetad/thetad/queue/trace"
+)
+
+// Simulated configures an M/M/1 queue.
+//
+//go:embed simulated.toml
+var Simulated string
+
+// Live configures a live service, to be advised and not yet changed.
+//
+//go:embed live.toml
+var Live string
+
+//go:embed trace.toml.tmpl
+var traceText string
+
+var traceTemplate = template.Must(template.New("trace").Funcs(template.FuncMap{"quote": quote, "number": number}).Parse(traceText))
+
+// Trace configures a replay of the log that p describes, which is to be found at file.
+func Trace(file string, p trace.Proposal) (string, error) {
+	const mostColumns = 100
+	var b strings.Builder
+	err := traceTemplate.Execute(&b, struct {
+		File    string
+		Columns []string
+		Keys    []key
+		Rows    int
+		sizes
+	}{file, p.Columns[:min(len(p.Columns), mostColumns)], keys(p.Format), p.Rows, fit(p)})
+	return b.String(), err
+}
+
+type key struct{ Name, Value string }
+
+// keys returns the keys of [queue.trace] that the format sets.
+func keys(f trace.Format) []key {
+	return slices.DeleteFunc([]key{
+		{"arrival", f.Arrival}, {"start", f.Start}, {"end", f.End}, {"sojourn", f.Sojourn}, {"work", f.Work},
+		{"instance", f.Instance}, {"time_unit", string(f.TimeUnit)}, {"duration_unit", string(f.DurationUnit)},
+		{"date_order", string(f.DateOrder)}, {"decimal", f.Decimal}, {"delimiter", f.Delimiter},
+	}, func(k key) bool { return k.Value == "" })
+}
+
+// sizes are the numbers of a configuration whose parameter is a speed.
+type sizes struct {
+	Timed           bool    // the log has times, and no work: its speed was 1
+	Rate, Work      float64 // of the sample; 0 if it does not tell
+	Servers         int
+	Min, Max, Start float64
+	Price, Target   float64
+}
+
+// fit chooses the price at which an M/M/1 queue with the sample's means is best
+// left at the start. With load L = rate × work its mean sojourn is
+// work / (speed − L), so that price is work / (start − L)².
+func fit(p trace.Proposal) sizes {
+	f := p.Format
+	s := sizes{Timed: f.Work == "" && (f.End != "" || f.Sojourn != ""), Servers: 1}
+	work, load := 1.0, 0.5
+	if l := p.ArrivalRate * p.MeanWork; l > 0 && numeric.Finite(l) {
+		s.Rate, s.Work, work, load = p.ArrivalRate, p.MeanWork, p.MeanWork, l
+	}
+	const busiest = 0.8 // the share of its time that a logged server is taken to have worked, at most
+	switch {
+	case !s.Timed && f.Instance != "": // the load is shared by replicas, however many
+		s.Min, s.Start, s.Max = load/100, 2*load, 20*load
+	case !s.Timed:
+		s.Min, s.Start, s.Max = 1.1*load, 2*load, 20*load
+	default:
+		if f.Start != "" && f.Instance == "" && load > 1 {
+			s.Servers = int(min(math.Ceil(load/busiest), queue.MaxServers))
+		}
+		load = min(load/float64(s.Servers), busiest)
+		s.Min, s.Start, s.Max = 0.25, 1, 4
+	}
+	spare := s.Start - load
+	s.Price, s.Target = work/spare/spare, work/spare
+	return s
+}
+
+// number rounds x to two digits, which is all that a guess deserves.
+func number(x float64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'e', 1, 64), 64)
+	return strconv.FormatFloat(rounded, 'g', -1, 64)
+}
+
+// quote returns text as a TOML string of one line, whatever it holds.
+func quote(text string) (string, error) {
+	quoted, err := toml.Marshal(text)
+	return strings.TrimSpace(string(quoted)), err
+}

@@ -1,0 +1,147 @@
+package whatif
+
+import (
+	"context"
+	"math"
+	"runtime"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/base/parallel"
+	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/study/estimate"
+	"github.com/thetad/thetad/queue"
+)
+
+// A probe is what the study's method finds at one θ.
+type probe struct {
+	theta           []float64
+	measure, cost   float64
+	gradient, dCost []float64
+	margins         []float64 // of the gradient; nil if there are none
+	valueMargin     *float64
+	effective       float64
+	reliable        bool
+	fenced          bool // the search would have gone on, but for unreliable points
+	jobs, samples   int64
+}
+
+// evaluate probes each θ, on all cores. No result depends on which others are
+// asked for.
+func (s *study) evaluate(ctx context.Context, thetas [][]float64) ([]probe, error) {
+	work, each := s.replay, 1
+	if s.method != Replay { // one pass over the jobs serves many points
+		cores := runtime.GOMAXPROCS(0)
+		work, each = s.reweigh, (len(thetas)+cores-1)/cores
+	}
+	type result struct {
+		probes []probe
+		err    error
+	}
+	var probes []probe
+	chunks := slices.Collect(slices.Chunk(thetas, each))
+	err := parallel.Ordered(ctx, len(chunks), func(ctx context.Context, i int) (r result) {
+		r.probes, r.err = work(ctx, chunks[i])
+		return r
+	}, func(_ int, r result) error {
+		probes = append(probes, r.probes...)
+		return r.err
+	})
+	for i := range probes {
+		s.price(&probes[i])
+	}
+	return probes, err
+}
+
+func (s *study) replay(ctx context.Context, thetas [][]float64) ([]probe, error) {
+	probes := make([]probe, len(thetas))
+	for i, theta := range thetas {
+		o, err := estimate.Replay(ctx, s.config, s.sample, theta, s.run)
+		if err != nil {
+			return nil, err
+		}
+		probes[i] = probe{
+			theta: theta, measure: o.Value, gradient: o.Gradient, margins: o.Margins, valueMargin: o.ValueMargin,
+			reliable: s.config.Source == config.SourceTrace || o.Margins != nil && !o.Scant, jobs: o.Jobs,
+		}
+	}
+	return probes, nil
+}
+
+// normal is the standard errors in half a 95% interval.
+var normal = distuv.UnitNormal.Quantile(0.975)
+
+func (s *study) reweigh(ctx context.Context, thetas [][]float64) ([]probe, error) {
+	curve, err := gradient.NewCurve(s.config.Model, s.options(), s.start, s.horizon+s.cycles, thetas)
+	if err != nil {
+		return nil, err
+	}
+	var jobs int64
+	err = estimate.Pour(ctx, s.sample.Source(s.run), s.jobs, func(block queue.Jobs) bool {
+		taken := curve.Feed(block)
+		jobs += int64(taken)
+		return taken == block.Len()
+	})
+	if err != nil {
+		return nil, err
+	}
+	probes := make([]probe, len(thetas))
+	for i, pt := range curve.Points() {
+		p := &probes[i]
+		*p = probe{
+			theta: thetas[i], measure: pt.Value, gradient: pt.Gradient, valueMargin: new(normal * math.Sqrt(pt.ValueVariance)),
+			effective: pt.Effective, reliable: pt.Reliable, jobs: jobs, samples: curve.Samples(),
+		}
+		for _, variance := range pt.Variance {
+			p.margins = append(p.margins, normal*math.Sqrt(variance))
+		}
+		if utilization, _ := s.sample.Load(s.config.Model, p.theta); s.regenerative && utilization >= 1 {
+			p.reliable = false // there is no steady state to estimate
+		}
+	}
+	return probes, nil
+}
+
+// price adds the cost, and leaves every number finite.
+func (s *study) price(p *probe) {
+	p.dCost = make([]float64, len(p.theta))
+	if cost := s.config.Optimizer.Cost; cost != nil {
+		p.cost = cost(p.theta, p.dCost)
+	}
+	const huge = 1e300
+	tame := func(x *float64) {
+		if math.IsNaN(*x) {
+			*x, p.reliable = 0, false
+		} else if math.Abs(*x) > huge {
+			*x, p.reliable = numeric.Clamp(*x, -huge, huge), false
+		}
+	}
+	for _, x := range []*float64{&p.measure, &p.cost, &p.effective, p.valueMargin} {
+		if x != nil {
+			tame(x)
+		}
+	}
+	for _, xs := range [][]float64{p.gradient, p.dCost, p.margins} {
+		for i := range xs {
+			tame(&xs[i])
+		}
+	}
+}
+
+func (s *study) point(p *probe) Point {
+	names, objective, grad := s.config.Names(), p.measure, slices.Clone(p.gradient)
+	if !s.config.Optimizer.HasTarget {
+		objective += p.cost
+		floats.Add(grad, p.dCost)
+	}
+	return Point{
+		Theta: present.ByName(names, p.theta), Objective: objective, Measure: p.measure, Cost: p.cost,
+		Gradient: present.ByName(names, grad), Interval: estimate.Intervals(names, grad, p.margins),
+		Band: estimate.Band(objective, p.valueMargin), Reliable: p.reliable, Effective: p.effective,
+	}
+}

@@ -1,0 +1,79 @@
+package whatif
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/optimizer"
+)
+
+// curves returns so many points along each parameter in turn, and for each the
+// parameter that it follows. The others stay as near to the start as the
+// constraints let them.
+func curves(region optimizer.Region, start []float64, points int) (thetas [][]float64, axes []int) {
+	for p := range start {
+		lo, hi := reach(region, start, p, region.Min[p]), reach(region, start, p, region.Max[p])
+		for i := range points {
+			x := numeric.Clamp(tidy(lo+(hi-lo)*float64(i)/float64(points-1), 14), lo, hi)
+			if theta, ok := along(region, start, p, x); ok {
+				thetas, axes = append(thetas, theta), append(axes, p)
+			}
+			if lo == hi {
+				break
+			}
+		}
+	}
+	return thetas, axes
+}
+
+// tidy rounds to so many digits, which makes 0.3 of 0.1 + 0.2.
+func tidy(x float64, digits int) float64 {
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'g', digits, 64), 64)
+	return x
+}
+
+// along returns the point nearest to start at which parameter p is x, if there is one.
+func along(region optimizer.Region, start []float64, p int, x float64) ([]float64, bool) {
+	region.Min, region.Max = slices.Clone(region.Min), slices.Clone(region.Max)
+	theta := slices.Clone(start)
+	region.Min[p], region.Max[p], theta[p] = x, x, x
+	if !region.Contains(theta) {
+		region.Project(theta)
+	}
+	return theta, region.Contains(theta)
+}
+
+// reach returns how far towards a bound the constraints let parameter p go.
+func reach(region optimizer.Region, start []float64, p int, bound float64) float64 {
+	if _, ok := along(region, start, p, bound); ok {
+		return bound
+	}
+	inside, outside := start[p], bound
+	for range 40 {
+		middle := (inside + outside) / 2
+		if _, ok := along(region, start, p, middle); ok {
+			inside = middle
+		} else {
+			outside = middle
+		}
+	}
+	if _, ok := along(region, start, p, tidy(inside, 7)); ok {
+		return tidy(inside, 7)
+	}
+	return inside
+}
+
+// scattered returns points from all over a region of several parameters, where
+// the curves through the start may all be overloaded, or miss a target.
+func scattered(c *config.Config) [][]float64 {
+	if len(c.Parameters) == 1 {
+		return nil
+	}
+	thetas := make([][]float64, 16)
+	for i := range thetas {
+		thetas[i] = c.Draw(uint64(i + 1))
+	}
+	return thetas
+}

@@ -1,0 +1,74 @@
+package chart
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/thetad/thetad/internal/base/present"
+)
+
+// Missing stands for a number that there is not.
+const Missing = "–"
+
+// Number spells x to so many significant digits, or to the unit if that is more.
+func Number(x float64, digits int) string {
+	if x == 0 {
+		return "0"
+	}
+	if math.IsNaN(x) || math.IsInf(x, 0) {
+		return Missing
+	}
+	mantissa, exponent, _ := strings.Cut(strconv.FormatFloat(x, 'e', digits-1, 64), "e")
+	k, _ := strconv.Atoi(exponent) // it was just formatted
+	if k < -5 || k >= 12 {
+		return minus(mantissa) + "×" + power(k)
+	}
+	return fixed(x, digits-1-k)
+}
+
+// Exact spells a number that someone chose, such as a bound, without trailing zeros.
+func Exact(x float64) string {
+	mantissa, _, _ := strings.Cut(strconv.FormatFloat(math.Abs(x), 'e', 9, 64), "e")
+	return Number(x, max(len(strings.TrimRight(mantissa, "0"))-1, 1))
+}
+
+// Within spells x as far as the second digit of its uncertainty. Without one, it
+// gives four digits.
+func Within(x, uncertainty float64) string {
+	if !(uncertainty > 0 && uncertainty < huge && math.Abs(x) < huge) || x == 0 {
+		return Number(x, 4)
+	}
+	return Number(x, min(max(decade(x)-decade(uncertainty)+2, 1), 7))
+}
+
+// Count spells n with its thousands apart.
+func Count(n int64) string { return group(strconv.FormatInt(n, 10)) }
+
+// decade returns k such that 10ᵏ ≤ |x| < 10ᵏ⁺¹, or very nearly.
+func decade(x float64) int { return int(math.Floor(math.Log10(math.Abs(x)) + 1e-12)) }
+
+func fixed(x float64, decimals int) string {
+	s := strconv.FormatFloat(x, 'f', max(decimals, 0), 64)
+	if math.Abs(x) < 1e4 {
+		return minus(s)
+	}
+	return group(s)
+}
+
+func group(s string) string {
+	return minus(present.Grouped(s))
+}
+
+func minus(s string) string { return strings.Replace(s, "-", "−", 1) }
+
+// raised and lowered hold the same characters.
+var raised, lowered = []rune("⁻⁰¹²³⁴⁵⁶⁷⁸⁹"), []rune("−0123456789")
+
+// power spells 10ᵏ.
+func power(k int) string { return "10" + translate(minus(strconv.Itoa(k)), lowered, raised) }
+
+func translate(s string, from, to []rune) string {
+	return strings.Map(func(r rune) rune { return to[slices.Index(from, r)] }, s)
+}

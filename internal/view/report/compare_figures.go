@@ -1,0 +1,175 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/thetad/thetad/internal/study/compare"
+	"github.com/thetad/thetad/internal/view/chart"
+)
+
+// mostPanels bounds the panels of a section, beyond those of the first few parameters.
+const mostPanels = 120
+
+var optimumPen = chart.Pen{Ink: chart.Vermilion, Thin: true, Dashed: true}
+
+func (d comparison) pictures() {
+	names := d.Parameters[:min(len(d.Parameters), max(4, mostPanels/max(len(d.Variants), 1)))]
+	if len(names) < len(d.Parameters) {
+		d.add(block{Text: fmt.Sprintf("The figures are of the first %d parameters.", len(names))})
+	}
+	for _, part := range []struct {
+		title string
+		has   func(compare.Variant) bool
+		draw  func([]compare.Variant, string)
+	}{
+		{"Paths", func(v compare.Variant) bool { return v.Runs > 0 && len(v.Curve) > 0 }, d.paths},
+		{"Error", func(v compare.Variant) bool { return v.Runs > 0 && len(v.Curve) > 0 && v.Theta != nil }, d.errors},
+		{"Final values", func(v compare.Variant) bool { return v.Runs > 0 && len(v.Finals) > 0 }, d.spread},
+	} {
+		variants := slices.DeleteFunc(slices.Clone(d.Variants), func(v compare.Variant) bool { return !part.has(v) })
+		if len(variants) == 0 {
+			continue
+		}
+		d.section(part.title)
+		for _, name := range names {
+			part.draw(variants, name)
+		}
+	}
+}
+
+func jobs(v compare.Variant) []float64 {
+	return each(v.Curve, func(p compare.Point) float64 { return float64(p.Jobs) })
+}
+
+// share gives the charts the same axes, so that the eye can compare them.
+func share(charts []*chart.Chart) {
+	var x, y []float64
+	for _, c := range charts {
+		x, y = append(x, c.X.Cover...), append(y, c.Y.Cover...)
+	}
+	for _, c := range charts {
+		c.X.Cover, c.Y.Cover = x, y
+	}
+}
+
+func (d comparison) paths(variants []compare.Variant, name string) {
+	// The way to a fixed optimum is short. Without one, θ has something to follow to the end.
+	scale := chart.Whole
+	if d.any(func(v compare.Variant) bool { return v.Theta != nil }) {
+		scale = chart.Log
+	}
+	charts := each(variants, func(v compare.Variant) *chart.Chart {
+		quantile := func(q func(compare.Quantiles) float64) []float64 {
+			return each(v.Curve, func(p compare.Point) float64 { return q(p.Quantiles[name]) })
+		}
+		x, optimum := jobs(v), orNaN(lookup(v.Theta, name))
+		outer := chart.Band{Name: "5% to 95% of runs", Ink: chart.Blue, X: x,
+			Lo: quantile(func(q compare.Quantiles) float64 { return q.Q05 }), Hi: quantile(func(q compare.Quantiles) float64 { return q.Q95 })}
+		inner := chart.Band{Name: "25% to 75%", Ink: chart.Blue, Deep: true, X: x,
+			Lo: quantile(func(q compare.Quantiles) float64 { return q.Q25 }), Hi: quantile(func(q compare.Quantiles) float64 { return q.Q75 })}
+		c := &chart.Chart{
+			Title: v.Name,
+			X:     chart.Axis{Label: "jobs", Scale: scale, Tight: true, Cover: x},
+			Y:     chart.Axis{Label: name, Cover: slices.Concat(outer.Lo, outer.Hi, []float64{optimum})},
+		}
+		median := chart.Line{Pen: chart.Pen{Ink: chart.Blue}, X: x, Y: quantile(func(q compare.Quantiles) float64 { return q.Q50 })}
+		if v.Runs > 1 {
+			median.Name = "median"
+			c.Add(outer, inner)
+		}
+		c.Add(median)
+		if v.Theta != nil {
+			c.Add(chart.Rule{Name: "optimum", Pen: optimumPen, At: optimum})
+		}
+		return c
+	})
+	share(charts)
+	d.panels("The path of "+variable(name)+" as the jobs are used. The panels have the same axes.", charts...)
+}
+
+func (d comparison) errors(variants []compare.Variant, name string) {
+	rmse := func(v compare.Variant) []float64 {
+		return each(v.Curve, func(p compare.Point) float64 { return orNaN(lookup(p.RMSE, name)) })
+	}
+	charts := each(variants, func(v compare.Variant) *chart.Chart {
+		x, y := jobs(v), rmse(v)
+		c := &chart.Chart{
+			Title: v.Name,
+			X:     chart.Axis{Label: "jobs", Scale: chart.Log, Tight: true, Cover: x},
+			Y:     chart.Axis{Label: "RMSE of " + name, Scale: chart.Log, Cover: y},
+		}
+		c.Add(chart.Line{Name: "the variant", Pen: chart.Pen{Ink: chart.Blue}, X: x, Y: y})
+		best := slices.IndexFunc(variants, func(b compare.Variant) bool { return b.Best && b.Problem == v.Problem })
+		if best >= 0 && !v.Best {
+			c.Add(chart.Line{Name: "the best variant", Pen: chart.Pen{Ink: chart.Vermilion, Thin: true}, X: jobs(variants[best]), Y: rmse(variants[best])})
+		}
+		end, last := x[len(x)-1], y[len(y)-1]
+		c.Add(chart.Line{Name: "slope −½", Pen: chart.Pen{Ink: chart.Grey, Thin: true, Dashed: true}, X: []float64{1, end}, Y: []float64{last * math.Sqrt(end), last}})
+		return c
+	})
+	share(charts)
+	d.panels("The root-mean-square error of "+variable(name)+" against jobs, on logarithmic axes. "+
+		"A curve that ends along its dashed line falls as one over the square root of the jobs; one that levels off has stalled or is biased.", charts...)
+}
+
+func (d comparison) spread(variants []compare.Variant, name string) {
+	c := &chart.Chart{Title: "The final values of " + name, X: chart.Axis{Label: "final " + name}}
+	var reaches [][2]float64 // of each row, from its whiskers to its optimum
+	for _, v := range variants {
+		finals, row := slices.Sorted(slices.Values(v.Finals[name])), float64(len(c.Y.Rows))
+		if len(finals) == 0 {
+			continue
+		}
+		c.Y.Rows = append(c.Y.Rows, v.Name)
+		c.X.Cover = append(c.X.Cover, finals[0], finals[len(finals)-1])
+		reach := box(c, row, finals)
+		if optimum := lookup(v.Theta, name); optimum != nil {
+			c.Add(chart.Line{Name: "optimum", Pen: optimumPen, X: []float64{*optimum, *optimum}, Y: []float64{row - 0.5, row + 0.5}})
+			c.X.Cover, reach = append(c.X.Cover, *optimum), [2]float64{min(reach[0], *optimum), max(reach[1], *optimum)}
+		}
+		reaches = append(reaches, reach)
+	}
+	if reaches == nil {
+		return
+	}
+	d.rows("The values of "+variable(name)+" at which the runs ended.", c)
+
+	// One wild variant would leave the others too small to tell apart.
+	width := func(r [2]float64) float64 { return r[1] - r[0] }
+	slices.SortFunc(reaches, func(a, b [2]float64) int { return cmp.Compare(width(a), width(b)) })
+	var near []float64
+	for _, r := range reaches[:(len(reaches)+1)/2] {
+		near = append(near, r[:]...)
+	}
+	if span := slices.Max(near) - slices.Min(near); span > 0 && 6*span < slices.Max(c.X.Cover)-slices.Min(c.X.Cover) {
+		c.X.Cover = near
+		d.rows(fmt.Sprintf("The middle of Figure %d, enlarged. An empty row lies wholly outside it.", d.figures), c)
+	}
+}
+
+// fewRuns is the number below which quantiles would say less than the values.
+const fewRuns = 10
+
+// box draws sorted values as a row, and returns the ends of its whiskers.
+func box(c *chart.Chart, row float64, sorted []float64) [2]float64 {
+	dots := func(name string, x []float64) chart.Dots {
+		return chart.Dots{Name: name, Ink: chart.Blue, Small: true, Hollow: true, X: x, Y: slices.Repeat([]float64{row}, len(x))}
+	}
+	if len(sorted) < fewRuns {
+		all := dots("a run", sorted)
+		all.Small = false
+		c.Add(all)
+		return [2]float64{sorted[0], sorted[len(sorted)-1]}
+	}
+	q := func(p float64) float64 { return sorted[int(math.Round(p*float64(len(sorted)-1)))] }
+	lo, hi, top, bottom := q(0.05), q(0.95), row-0.3, row+0.3
+	c.Add(
+		chart.Line{Name: "5% to 95% of runs", Pen: chart.Pen{Ink: chart.Blue, Thin: true}, X: []float64{lo, hi}, Y: []float64{row, row}},
+		chart.Band{Name: "25% to 75%", Ink: chart.Blue, Deep: true, X: []float64{q(0.25), q(0.75)}, Lo: []float64{top, top}, Hi: []float64{bottom, bottom}},
+		chart.Line{Name: "median", Pen: chart.Pen{Ink: chart.Black}, X: []float64{q(0.5), q(0.5)}, Y: []float64{top, bottom}},
+		dots("a run beyond", slices.DeleteFunc(slices.Compact(slices.Clone(sorted)), func(x float64) bool { return x >= lo && x <= hi })))
+	return [2]float64{lo, hi}
+}

@@ -1,0 +1,151 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/thetad/thetad/internal/study/compare"
+	"github.com/thetad/thetad/internal/view/chart"
+)
+
+// column is one of the table of results. It is left out if no variant has a value in it.
+type column struct {
+	head    string
+	class   class
+	meaning string // for the caption
+	idle    bool   // it would say nothing
+	// A column has a cell for each variant, or one for each of its parameters.
+	ofVariant   func(v compare.Variant) cell
+	ofParameter func(v compare.Variant, name string) cell
+}
+
+func (d comparison) columns() []column {
+	final := column{head: "Final θ", ofParameter: d.meanCell}
+	behind := column{head: "Behind the best", ofVariant: d.differenceCell, idle: d.criterion() == "", meaning: d.differenceMeaning()}
+	if d.repeated() {
+		final.head, final.meaning = "Mean", "The mean and the standard deviation (SD) are of the final θ, over runs. In brackets are 95% intervals."
+		behind.meaning += " Its interval is paired."
+	}
+	columns := []column{
+		{head: "Variant", class: words, ofVariant: func(v compare.Variant) cell { return cell{Text: v.Name, Class: words} }},
+		{head: "Runs", ofVariant: runsCell},
+		{
+			head: "Parameter", class: words, idle: len(d.Parameters) == 1,
+			ofParameter: func(_ compare.Variant, name string) cell { return cell{Text: name, Class: words} },
+		},
+		final,
+		{head: "SD", ofParameter: d.spreadCell(func(v compare.Variant) compare.Keyed[float64] { return v.SD })},
+		{
+			head: "RMSE", ofParameter: d.spreadCell(func(v compare.Variant) compare.Keyed[float64] { return v.RMSE }),
+			meaning: "RMSE is the root-mean-square error. A dagger (†) marks bias: the interval for the mean misses the optimum.",
+		},
+		{head: "Coverage", ofParameter: coverageCell, meaning: "Coverage is the share of runs whose own 95% interval holds the optimum."},
+		{
+			head: "Mean objective", meaning: "The mean objective is over all jobs of a run, learning included.",
+			ofVariant: func(v compare.Variant) cell { return cell{Text: chart.Number(orNaN(v.MeanObjective), 5)} },
+		},
+		behind,
+		{head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} }, meaning: "Time is summed over runs."},
+	}
+	return slices.DeleteFunc(columns, func(c column) bool {
+		return c.idle || !d.any(func(v compare.Variant) bool { return c.cell(v, d.Parameters[0]).Text != chart.Missing })
+	})
+}
+
+func (c column) cell(v compare.Variant, parameter string) cell {
+	if c.ofVariant != nil {
+		return c.ofVariant(v)
+	}
+	return c.ofParameter(v, parameter)
+}
+
+func (d comparison) differenceMeaning() string {
+	text := "The difference from the best variant is in " + d.criterion()
+	if strings.Contains(text, "scaled") {
+		text += ", which takes each parameter as a share of its range"
+	}
+	return sentence(text)
+}
+
+func (d comparison) results() {
+	columns, t := d.columns(), table{Caption: "Where the runs ended."}
+	for _, c := range columns {
+		t.Head = append(t.Head, cell{Text: c.head, Class: c.class})
+		t.Caption = strings.TrimSpace(t.Caption + " " + c.meaning)
+	}
+	several, problem := d.severalProblems(), 0
+	for _, v := range slices.SortedStableFunc(slices.Values(d.Variants), func(a, b compare.Variant) int { return cmp.Compare(a.Problem, b.Problem) }) {
+		var rows [][]cell
+		if several && v.Problem != problem {
+			problem = v.Problem
+			rows = append(rows, []cell{{Text: fmt.Sprintf("Problem %d. %s", problem, d.optimumText(v.Optimum)), Class: subhead, Columns: len(columns)}})
+		}
+		for i, name := range d.Parameters {
+			var row []cell
+			for _, c := range columns {
+				if c.ofVariant == nil || i == 0 {
+					row = append(row, c.cell(v, name))
+				}
+				if c.ofVariant != nil && i == 0 {
+					row[len(row)-1].Rows = len(d.Parameters)
+				}
+			}
+			rows = append(rows, row)
+		}
+		t.Groups = append(t.Groups, rows)
+	}
+	d.table(t)
+}
+
+func runsCell(v compare.Variant) cell {
+	c := cell{Text: chart.Count(int64(v.Runs))}
+	if v.Failed > 0 {
+		c.Mark = chart.Count(int64(v.Failed)) + " failed"
+	}
+	return c
+}
+
+func (d comparison) spreadCell(of func(compare.Variant) compare.Keyed[float64]) func(compare.Variant, string) cell {
+	return func(v compare.Variant, name string) cell {
+		value := func(v compare.Variant) float64 { return orNaN(lookup(of(v), name)) }
+		return estimate(value(v), nil, typical(each(d.Variants, value))/10)
+	}
+}
+
+func (d comparison) meanCell(v compare.Variant, name string) cell {
+	interval := lookup(v.MeanInterval, name)
+	c := estimate(orNaN(lookup(v.Mean, name)), interval,
+		typical(each(d.Variants, func(v compare.Variant) float64 { return halfWidth(lookup(v.MeanInterval, name)) })))
+	// The verdict is the variant's. The dagger goes to the parameters that it is due to.
+	if optimum := lookup(v.Theta, name); v.Biased != nil && *v.Biased && interval != nil && optimum != nil &&
+		(*optimum < interval[0] || *optimum > interval[1]) {
+		c.Text = "† " + c.Text
+	}
+	return c
+}
+
+func coverageCell(v compare.Variant, name string) cell {
+	share := orNaN(lookup(v.Coverage, name))
+	if math.IsNaN(share) {
+		return cell{Text: chart.Missing}
+	}
+	return cell{Text: fmt.Sprintf("%.0f%%", 100*share)}
+}
+
+func (d comparison) differenceCell(v compare.Variant) cell {
+	switch {
+	case v.Best:
+		return cell{Text: "best", Class: strong}
+	case v.Difference == nil:
+		return cell{Text: chart.Missing}
+	}
+	return estimate(v.Difference.Value, v.Difference.Interval, typical(each(d.Variants, func(v compare.Variant) float64 {
+		if v.Difference == nil {
+			return 0
+		}
+		return halfWidth(v.Difference.Interval)
+	})))
+}

@@ -1,0 +1,188 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/study/whatif"
+	"github.com/thetad/thetad/internal/view/chart"
+)
+
+// WhatIf writes the report of the curves that a configuration gave.
+func WhatIf(w io.Writer, c *config.Config, r *whatif.Result) error {
+	d := study{document: &document{Title: "What if: " + c.Name}, Result: r, names: c.Names(), objective: "objective"}
+	d.measure, d.unit = chart.Measure(c.Gradient)
+	if r.Target != nil {
+		d.objective = d.measure
+	}
+	d.summary()
+	d.section("Results")
+	d.results()
+	d.section("Curves")
+	for _, name := range d.names {
+		d.curves(name)
+	}
+	if len(r.Pools) > 0 {
+		d.section("Pool sizes")
+		d.pools()
+		d.poolCurves()
+	}
+	d.section("Points")
+	for _, name := range d.names {
+		d.points(name)
+	}
+	d.section("Configuration")
+	d.add(block{Listing: &listing{Text: strings.TrimSpace(c.Text())}})
+	return d.write(w)
+}
+
+type study struct {
+	*document
+	*whatif.Result
+	names         []string
+	measure, unit string
+	objective     string // what a point's Objective is: under a target, the measure
+}
+
+// label is that of a quantity on an axis or over a column.
+func (d study) label(quantity string) string {
+	if quantity == d.measure && d.unit != "" {
+		return quantity + " (" + d.unit + ")"
+	}
+	return quantity
+}
+
+func (d study) summary() {
+	d.Subject = string(d.Method) + " · " + some(d.Jobs, "job")
+	switch {
+	case d.Regenerative:
+		d.Subject += " · the steady state, from " + some(d.Cycles, "cycle")
+	case d.Replications > 0:
+		d.Subject += " · " + some(d.Replications, "replication") + " of " + some(d.Horizon, "job")
+	}
+	how := "All curves come from one simulation at " + setting(d.names, d.Start) + ", reweighted by likelihood ratios."
+	if d.Method == whatif.Replay {
+		how = "The same jobs are served anew at each setting."
+	}
+	d.Summary = []string{how, "The objective is the " + d.measure + " plus the cost.", d.verdict()}
+	if d.Target != nil {
+		d.Summary[1] = fmt.Sprintf("The aim is the least cost with the %s at most %s.", d.measure, strings.TrimSpace(chart.Exact(d.Target.Limit)+" "+d.unit))
+	}
+	if n := len(slices.DeleteFunc(slices.Clone(d.Points), reliable)); n > 0 {
+		d.Notices = append(d.Notices, notice{
+			fmt.Sprintf("Not reliable at %d of %s", n, some(len(d.Points), "point")),
+			"there the estimates, and their intervals too, may be wrong by orders of magnitude.",
+		})
+	}
+	d.warn(d.Warnings)
+}
+
+func reliable(p whatif.Point) bool { return p.Reliable }
+
+func (d study) verdict() string {
+	switch {
+	case d.Optimum == nil:
+		return "No point is reliable, so there is no optimum."
+	case d.Target != nil && !d.Target.Met:
+		return "No setting meets the target. The nearest to it is " + setting(d.names, d.Optimum) + "."
+	case slices.ContainsFunc(d.Points, func(p whatif.Point) bool { return !p.Reliable }):
+		return "The best reliable setting is " + setting(d.names, d.Optimum) + "."
+	}
+	return "The best setting is " + setting(d.names, d.Optimum) + "."
+}
+
+// valueHead and values are the columns that every table of points has.
+func (d study) valueHead() []cell {
+	head := []cell{{Text: d.label(d.measure)}, {Text: "cost"}}
+	if d.Target == nil {
+		head = append(head, cell{Text: "objective"})
+	}
+	return head
+}
+
+func (d study) values(p whatif.Point) []cell {
+	cost, objective := cell{Text: chart.Number(p.Cost, 4)}, estimate(p.Objective, p.Band, halfWidth(p.Band))
+	if d.Target != nil {
+		return []cell{objective, cost}
+	}
+	return []cell{{Text: chart.Within(p.Measure, halfWidth(p.Band))}, cost, objective}
+}
+
+func (d study) brackets() string {
+	if slices.ContainsFunc(d.Points, func(p whatif.Point) bool { return p.Band != nil }) {
+		return " In brackets are 95% intervals."
+	}
+	return ""
+}
+
+func (d study) results() {
+	t := table{
+		Caption: "The start and the optimum." + d.brackets(),
+		Head:    append([]cell{{Class: words}, {Text: "setting", Class: words}}, d.valueHead()...),
+	}
+	for i, p := range []*whatif.Point{d.AtStart, d.AtOptimum} {
+		if p != nil {
+			row := []cell{{Text: [...]string{"start", "optimum"}[i], Class: words}, {Text: setting(d.names, p.Theta), Class: words}}
+			if !p.Reliable {
+				row[0].Mark = "not reliable"
+			}
+			t.Groups = append(t.Groups, [][]cell{append(row, d.values(*p)...)})
+		}
+	}
+	d.table(t)
+}
+
+func (d study) points(name string) {
+	t := table{
+		Caption: "The points along " + variable(name) + ". The gradient is that of the " + d.objective + "." + d.brackets(),
+		Head:    slices.Concat([]cell{{Text: name}}, d.valueHead(), []cell{{Text: "gradient"}}),
+	}
+	if d.Method != whatif.Replay {
+		t.Caption += " The effective sample is what the likelihood ratios leave of the replications or cycles."
+		t.Head = append(t.Head, cell{Text: "effective sample"})
+	}
+	t.Head = append(t.Head, cell{Class: words})
+	for _, p := range d.Curve(name) {
+		if !p.Reliable {
+			p.Band, p.Interval = nil, nil // the worse such a point is, the narrower they may be
+		}
+		row := append([]cell{{Text: chart.Number(p.Theta[name], 4)}}, d.values(p)...)
+		interval := lookup(p.Interval, name)
+		row = append(row, estimate(orNaN(lookup(p.Gradient, name)), interval, halfWidth(interval)))
+		if d.Method != whatif.Replay {
+			row = append(row, cell{Text: chart.Number(p.Effective, 2)})
+		}
+		flag := cell{Class: words}
+		if !p.Reliable {
+			flag.Mark = "not reliable"
+			for i := range row {
+				row[i].Class = doubtful
+			}
+		}
+		t.Groups = append(t.Groups, [][]cell{append(row, flag)})
+	}
+	if t.Groups != nil {
+		d.table(t)
+	}
+}
+
+func (d study) pools() {
+	t := table{
+		Caption: "Each number of servers, at its own best setting and, in the last column, at the start." + d.brackets(),
+		Head: slices.Concat([]cell{{Text: "servers"}, {Text: "best setting", Class: words}}, d.valueHead(),
+			[]cell{{Text: d.label(d.objective) + " at the start"}}),
+	}
+	for _, p := range d.Pools {
+		best := cell{Text: setting(d.names, p.AtOptimum.Theta), Class: words}
+		if p.Met != nil && !*p.Met {
+			best.Mark = "target missed"
+		}
+		t.Groups = append(t.Groups, [][]cell{slices.Concat([]cell{{Text: strconv.Itoa(p.Servers)}, best},
+			d.values(p.AtOptimum), []cell{estimate(p.AtStart.Objective, p.AtStart.Band, halfWidth(p.AtStart.Band))})})
+	}
+	d.table(t)
+}

@@ -1,0 +1,113 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/thetad/thetad/internal/view/chart"
+)
+
+func sentence(s string) string { return strings.TrimSuffix(s, ".") + "." }
+
+// variable marks the name of a parameter in a caption, to be set in italics.
+func variable(name string) string { return "`" + name + "`" }
+
+type span struct {
+	Text   string
+	Italic bool
+}
+
+func spans(caption string) (list []span) {
+	for i, text := range strings.Split(caption, "`") {
+		list = append(list, span{text, i%2 == 1})
+	}
+	return list
+}
+
+// some spells a count with its noun.
+func some[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return chart.Count(int64(n)) + " " + noun
+}
+
+// setting spells θ as "a = 1, b = 2".
+func setting(names []string, theta map[string]float64) string {
+	parts := make([]string, len(names))
+	for i, name := range names {
+		parts[i] = name + " = " + chart.Exact(rounded(theta[name]))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// rounded keeps four digits.
+func rounded(x float64) float64 {
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', 3, 64), 64) // it was just formatted
+	return x
+}
+
+// halfWidth is 0 for no interval.
+func halfWidth(interval *[2]float64) float64 {
+	if interval == nil {
+		return 0
+	}
+	return (interval[1] - interval[0]) / 2
+}
+
+// estimate is the cell of a value and its interval, if any, to the digits of an uncertainty.
+func estimate(value float64, interval *[2]float64, uncertainty float64) cell {
+	c := cell{Text: chart.Within(value, uncertainty)}
+	if interval != nil {
+		c.Note = "[" + chart.Within(interval[0], uncertainty) + ", " + chart.Within(interval[1], uncertainty) + "]"
+	}
+	return c
+}
+
+// typical returns the median of the positive values, or 0. A column that takes its
+// digits from it lines up.
+func typical(values []float64) float64 {
+	values = slices.DeleteFunc(values, func(v float64) bool { return !(v > 0) })
+	if len(values) == 0 {
+		return 0
+	}
+	slices.Sort(values)
+	return values[(len(values)-1)/2]
+}
+
+func duration(seconds float64) string {
+	switch {
+	case seconds < 0.9995:
+		return chart.Number(1000*seconds, 2) + " ms"
+	case seconds < 600:
+		return chart.Number(seconds, 2) + " s"
+	}
+	return fmt.Sprintf("%.0f min", seconds/60)
+}
+
+// lookup returns nil for a name that has no value.
+func lookup[T any](values map[string]T, name string) *T {
+	if value, ok := values[name]; ok {
+		return &value
+	}
+	return nil
+}
+
+// orNaN makes what is not known a dash in a table, and a gap in a chart.
+func orNaN(value *float64) float64 {
+	if value == nil {
+		return math.NaN()
+	}
+	return *value
+}
+
+func each[T, U any](items []T, f func(T) U) []U {
+	values := make([]U, len(items))
+	for i, item := range items {
+		values[i] = f(item)
+	}
+	return values
+}

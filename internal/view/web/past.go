@@ -1,0 +1,82 @@
+package web
+
+import (
+	"math"
+	"slices"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/view/chart"
+)
+
+// past is the updates to draw, and the X axis that all charts share.
+type past struct {
+	updates []client.Update
+	axis    chart.Axis // whose Cover has the place of each update
+}
+
+func newPast(c *config.Config, history []client.Update, now client.Update) past {
+	// Between updates the recommendation runs ahead of θ. The charts keep to what was
+	// published, unless the history lacks it.
+	updates := slices.Clone(history)
+	if n := len(updates); now.Seq > 0 && (n == 0 || updates[n-1].Seq < now.Seq) {
+		updates = append(updates, now)
+	}
+	if c.Source != config.SourceLive && c.Pace == 0 {
+		return byJobs(updates)
+	}
+	p := past{updates: updates}
+	p.axis = chart.Axis{Scale: chart.Time, Tight: true, Cover: p.series(func(u client.Update) float64 { return chart.Seconds(u.Time) })}
+	return p
+}
+
+// byJobs is for a run that goes flat out, of which the clock says nothing.
+func byJobs(updates []client.Update) past {
+	// The count starts anew with a reset, and with another run under the same name.
+	first := max(len(updates)-1, 0)
+	for first > 0 && updates[first-1].Jobs <= updates[first].Jobs {
+		first--
+	}
+	p := past{updates: slices.DeleteFunc(updates[first:], func(u client.Update) bool { return u.Jobs == 0 })}
+	jobs := p.series(func(u client.Update) float64 { return float64(u.Jobs) })
+	p.axis = chart.Axis{Label: "jobs", Scale: chart.Whole, Tight: true, Cover: jobs}
+	if chart.ScaleFor(jobs) == chart.Log {
+		p.axis.Scale = chart.Log
+	}
+	return p
+}
+
+func iterated(u client.Update) bool { return u.N > 0 }
+
+func (p past) any(test func(client.Update) bool) bool { return slices.ContainsFunc(p.updates, test) }
+
+func (p past) series(value func(client.Update) float64) []float64 {
+	values := make([]float64, len(p.updates))
+	for i, u := range p.updates {
+		values[i] = value(u)
+	}
+	return values
+}
+
+// estimates is a series that has no value before the first iteration.
+func (p past) estimates(value func(client.Update) float64) []float64 {
+	return p.series(func(u client.Update) float64 { return orNaN(value(u), iterated(u)) })
+}
+
+// orNaN leaves a gap where there is no value.
+func orNaN(value float64, ok bool) float64 {
+	if !ok {
+		return math.NaN()
+	}
+	return value
+}
+
+func component(theta client.Theta, name string) float64 {
+	value, ok := theta[name]
+	return orNaN(value, ok)
+}
+
+func interval(u client.Update, name string) (lo, hi float64) {
+	ends, ok := u.Interval[name]
+	return orNaN(ends[0], ok), orNaN(ends[1], ok)
+}
