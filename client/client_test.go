@@ -166,13 +166,13 @@ func TestJobsOnTheWire(t *testing.T) {
 	server := bustest.Start(t)
 	r, s := newRun(t, server), join(t, client.Config{URL: server.URL, Instance: `a"b`})
 	at := func(ns int64) time.Time { return time.Unix(1797588000, ns) }
-	s.Report(client.Job{Arrival: at(5), Start: at(120e6), End: at(1e9), Station: "fast"})
+	s.Report(client.Job{Arrival: at(5), Start: at(120e6), End: at(1e9), Station: "fast", Failed: true})
 	s.Report(client.Job{Arrival: time.Unix(-1, 25e7), Theta: client.Theta{"b": 2, "a": 1e-7}, Stages: []client.Stage{{Station: "x", End: at(0)}}})
 	if err := s.Close(); err != nil {
 		t.Fatal(err)
 	}
 	got := fmt.Sprintf("%s", r.jobs())
-	want := `[{"theta":{"speed":1},"instance":"a\"b","arrival":1797588000.000000005,"start":1797588000.120000000,"end":1797588001.000000000,"station":"fast"} ` +
+	want := `[{"theta":{"speed":1},"instance":"a\"b","arrival":1797588000.000000005,"start":1797588000.120000000,"end":1797588001.000000000,"station":"fast","failed":true} ` +
 		`{"theta":{"a":1e-07,"b":2},"instance":"a\"b","arrival":-0.750000000,"stages":[{"station":"x","end":1797588000.000000000}]}]`
 	if got != want {
 		t.Errorf("got  %s\nwant %s", got, want)

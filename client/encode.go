@@ -50,6 +50,9 @@ func (e *encoder) appendJob(b []byte, j *Job) []byte {
 	if j.Station != "" {
 		b = appendString(append(b, `,"station":`...), j.Station)
 	}
+	if j.Failed {
+		b = append(b, `,"failed":true`...)
+	}
 	if len(j.Stages) > 0 {
 		b = append(b, `,"stages":[`...)
 		for _, s := range j.Stages {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"net/http"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -26,6 +27,15 @@ func Example() {
 
 	fmt.Println("served at speed", theta["speed"])
 	// Output: served at speed 500
+}
+
+func ExampleMiddleware() {
+	service, err := client.Join(client.Config{Name: "api", Theta: client.Theta{"workers": 16}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer service.Close()
+	log.Print(http.ListenAndServe("localhost:8080", client.Middleware(service, http.DefaultServeMux)))
 }
 
 func ExampleWatch() {

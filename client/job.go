@@ -13,6 +13,8 @@ type Job struct {
 	Station string
 	// Stages replace Start and End for stations in series.
 	Stages []Stage
+	// Failed is true if the job ended in an error or a timeout.
+	Failed bool
 }
 
 // Stage is a job's service at one of several stations in series.
@@ -23,46 +25,58 @@ type Stage struct {
 
 // Timer times one job. Each job has its own, which may pass between goroutines.
 type Timer struct {
-	service *Service
+	service *Service // nil once the job is reported
+	timedJob
+}
+
+// A timedJob is what a [Timer] notes. It becomes a [Job] off the request's path.
+type timedJob struct {
 	// Times are taken on the monotonic clock alone, from an origin on the wall clock.
 	// That costs half as much, and no step of the wall clock lands within a job.
-	origin         *time.Time
-	arrival, start time.Duration
-	theta          Theta
-}
-
-// Arrive returns the timer of a job that joins the queue now.
-func (s *Service) Arrive() Timer {
-	origin := s.origin.Load()
-	return Timer{service: s, origin: origin, arrival: time.Since(*origin)}
-}
-
-// Start notes that the job's service begins, and returns the θ to serve it under.
-func (t *Timer) Start() Theta {
-	t.start, t.theta = time.Since(*t.origin), t.service.Theta()
-	return t.theta
-}
-
-// End notes that the job is finished, and reports it.
-func (t *Timer) End() {
-	s, job := t.service, timedJob{t.origin, t.arrival, t.start, time.Since(*t.origin), t.theta}
-	if job.theta == nil {
-		job.start, job.theta = notStarted, s.Theta()
-	}
-	enqueue(s, &s.timed, job)
-}
-
-// A timedJob is what a [Timer] leaves. It becomes a [Job] off the request's path.
-type timedJob struct {
 	origin              *time.Time
 	arrival, start, end time.Duration
 	theta               Theta
+	failed              bool
 }
 
 const notStarted = -1
 
+// Arrive returns the timer of a job that joins the queue now.
+func (s *Service) Arrive() Timer {
+	origin := s.origin.Load()
+	return Timer{s, timedJob{origin: origin, arrival: time.Since(*origin), start: notStarted}}
+}
+
+// Start notes that the job's service begins, and returns the θ to serve it under.
+func (t *Timer) Start() Theta {
+	if t.service != nil {
+		t.start, t.theta = time.Since(*t.origin), t.service.Theta()
+	}
+	return t.theta
+}
+
+// End notes that the job is finished, and reports it. A job is reported once, so
+// End may be deferred where the job might [Timer.Fail] first.
+func (t *Timer) End() {
+	s := t.service
+	if s == nil {
+		return
+	}
+	t.service, t.end = nil, time.Since(*t.origin)
+	if t.theta == nil {
+		t.theta = s.Theta()
+	}
+	enqueue(s, &s.timed, t.timedJob)
+}
+
+// Fail is like [Timer.End], for a job that ended in an error or a timeout.
+func (t *Timer) Fail() {
+	t.failed = true
+	t.End()
+}
+
 func (t *timedJob) job() Job {
-	job := Job{Arrival: t.origin.Add(t.arrival), End: t.origin.Add(t.end), Theta: t.theta}
+	job := Job{Arrival: t.origin.Add(t.arrival), End: t.origin.Add(t.end), Theta: t.theta, Failed: t.failed}
 	if t.start != notStarted {
 		job.Start = t.origin.Add(t.start)
 	}
