@@ -209,6 +209,26 @@ func TestWatchMissesNothing(t *testing.T) {
 	expect(current, 4, 6)
 }
 
+func TestTheCountsOfAnyUpdateCanBeRead(t *testing.T) {
+	t.Parallel()
+	server := bustest.Start(t)
+	r := newRun(t, server)
+	for _, counts := range []*client.Counts{nil, {}} {
+		published := must(json.Marshal(client.Update{Time: time.Now(), Counts: counts}))
+		if err := r.lease.Publish(t.Context(), published); err != nil {
+			t.Fatal(err)
+		}
+		for u, err := range client.Watch(t.Context(), server.Connect(), "api") {
+			again := must(json.Marshal(u))
+			if err != nil || u.Received != 0 || u.Live() != (counts != nil) || !slices.Equal(again, published) ||
+				strings.Contains(string(again), "received") != u.Live() {
+				t.Errorf("%s is handed out as %s (live: %t), with %v", published, again, u.Live(), err)
+			}
+			break
+		}
+	}
+}
+
 func TestJoinRefusesABadConfig(t *testing.T) {
 	theta := client.Theta{"speed": 1}
 	for _, c := range []client.Config{{Name: "api"}, {Theta: theta}, {Name: "a.>", Theta: theta}, {Name: "api", Theta: theta, Buffer: -1}} {

@@ -1,6 +1,9 @@
 package client
 
-import "time"
+import (
+	"encoding/json"
+	"time"
+)
 
 // Version is the format version of an [Update]. Fields may be added within a
 // version; none is renamed or changes its meaning.
@@ -56,12 +59,36 @@ type Update struct {
 	Tried []Tried `json:"tried,omitempty"`
 
 	Target *Target `json:"target,omitempty"`
-	// Counts is nil unless the run is live.
+	// Counts are published by a live run alone: see [Update.Live]. For any other,
+	// [Watch] and [WatchAll] give zeros, so that they are always safe to read.
 	*Counts
 	// ModelError, from 0 to 1, says how far the observed waits are from the
 	// model's. It is nil until enough live jobs have reported their start.
 	ModelError *float64 `json:"model_error,omitempty"`
 	Warnings   []string `json:"warnings,omitempty"`
+
+	uncounted bool // whether Counts only stands in for those that were not published
+}
+
+// Live reports whether the run learns from a live service, and so has Counts.
+func (u Update) Live() bool { return u.Counts != nil && !u.uncounted }
+
+// MarshalJSON writes the update as it was published.
+func (u Update) MarshalJSON() ([]byte, error) {
+	type fields Update // without this method
+	if !u.Live() {
+		u.Counts = nil
+	}
+	return json.Marshal(fields(u))
+}
+
+// decodeUpdate returns an update whose Counts are not nil.
+func decodeUpdate(data []byte) (u Update, err error) {
+	err = json.Unmarshal(data, &u)
+	if u.Counts == nil {
+		u.Counts, u.uncounted = new(Counts), true
+	}
+	return u, err
 }
 
 // Tried is what the jobs showed at one setting.

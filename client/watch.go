@@ -50,7 +50,7 @@ func (w watcher) updates(ctx context.Context) iter.Seq2[Update, error] {
 		w := w
 		w.yield = yield
 		if err := w.run(ctx); err != nil && !w.stopped {
-			yield(Update{}, err)
+			yield(Update{Counts: new(Counts), uncounted: true}, err)
 		}
 	}
 }
@@ -121,8 +121,8 @@ func (w *watcher) advance(ctx context.Context, at uint64, data []byte) bool {
 }
 
 func (w *watcher) emit(at uint64, data []byte) {
-	var u Update
-	if w.at = at; !w.stopped && json.Unmarshal(data, &u) == nil {
+	w.at = at
+	if u, err := decodeUpdate(data); err == nil && !w.stopped {
 		w.time, w.stopped = u.Time, !w.yield(u, nil)
 	}
 }

@@ -49,7 +49,7 @@ func (d *demoCommand) run(ctx context.Context, stdout io.Writer) error {
 		return err
 	}
 	access := d.connection.over(accessOf(c))
-	tuning, err := daemon.Start(ctx, daemon.Options{Config: c, Log: d.log, Access: access, Transient: true})
+	tuning, err := daemon.Start(ctx, daemon.Options{Config: c, Log: d.log, Access: access, Transient: true, Pages: pages})
 	if err != nil {
 		return unlessInterrupted(ctx, err)
 	}

@@ -57,7 +57,7 @@ func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) err
 			`"wait" or "exceedance" is probably meant`)
 	}
 	options := daemon.Options{
-		Config: c, Log: r.log, Access: r.connection.over(accessOf(c)), Reset: r.reset, Stay: r.stay, Reload: load,
+		Config: c, Log: r.log, Access: r.connection.over(accessOf(c)), Reset: r.reset, Stay: r.stay, Reload: load, Pages: pages,
 	}
 	if c.Source == config.SourceLive {
 		hangups := make(chan os.Signal, 1)

@@ -5,6 +5,7 @@ import (
 	"io"
 	"maps"
 	"math"
+	"net"
 	"net/http"
 	"os"
 	"strings"
@@ -17,6 +18,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/bus/bustest"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
+	"github.com/thetad/thetad/internal/view/metrics"
 )
 
 var half = client.Theta{"service": 0.5}
@@ -150,7 +152,9 @@ func get(t *testing.T, url string) (status int, body string) {
 func TestMetricsAndHealth(t *testing.T) {
 	t.Parallel()
 	server, c := bustest.Start(t), intaketest.Config(t, "live.mode=advise")
-	r := lead(t, on(server, c))
+	o := on(server, c)
+	o.Pages = func(d *Daemon, _ net.Addr) http.Handler { return metrics.Handler(d) }
+	r := lead(t, o)
 	if _, page := get(t, r.WebURL()+"/metrics"); strings.Contains(page, "thetad_objective") {
 		t.Error("there is an objective before the first job")
 	}

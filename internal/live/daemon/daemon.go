@@ -8,6 +8,8 @@ package daemon
 import (
 	"context"
 	"errors"
+	"net"
+	"net/http"
 	"os"
 	"sync/atomic"
 	"time"
@@ -38,6 +40,9 @@ type Options struct {
 	// On each signal from Reloads, a live run takes the configuration from Reload.
 	Reloads <-chan os.Signal
 	Reload  func() (*config.Config, error)
+
+	// Pages returns what is served beside /healthz, at the given address. It may be nil.
+	Pages func(*Daemon, net.Addr) http.Handler
 
 	// These may be nil. They are called from the goroutine of [Daemon.Run].
 	Iteration func(tuner.Status)        // after each iteration

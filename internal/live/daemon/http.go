@@ -10,16 +10,15 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/internal/base/input"
-	"github.com/thetad/thetad/internal/view/metrics"
-	dashboard "github.com/thetad/thetad/internal/view/web"
 )
 
 // routes is what http.listen serves.
 func (d *Daemon) routes() http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", metrics.Handler(d))
 	mux.HandleFunc("GET /healthz", d.health)
-	mux.Handle("GET /", dashboard.Handler(d, d.web.listener.Addr()))
+	if pages := d.options.Pages; pages != nil {
+		mux.Handle("GET /", pages(d, d.web.listener.Addr()))
+	}
 	return mux
 }
 

@@ -143,7 +143,7 @@ func (t *term) begin() ([]byte, error) {
 			if err != nil {
 				return nil, err
 			}
-			if len(earlier) == 1 && earlier[0].Counts != nil {
+			if len(earlier) == 1 && earlier[0].Live() {
 				t.run.Seq = earlier[0].Seq
 			}
 		}
