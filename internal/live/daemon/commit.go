@@ -3,18 +3,17 @@ package daemon
 import (
 	"bytes"
 	"compress/gzip"
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // commitVersion is the format of a commit, which is this JSON under gzip.
@@ -48,7 +47,7 @@ var packers = sync.Pool{New: func() any {
 func (r *run) encode(update []byte) ([]byte, error) {
 	c := commit{V: commitVersion, Update: update}
 	if r.intake != nil {
-		s := &liveState{Shape: shape(r.config), Problem: fingerprint(r.config), position: r.position}
+		s := &liveState{Shape: shape(r.config), Problem: problem.Of(r.config).Fingerprint(), position: r.position}
 		var errs [3]error
 		s.Tuner, errs[0] = r.tuner.MarshalJSON()
 		s.Intake, errs[1] = r.intake.MarshalJSON()
@@ -123,23 +122,4 @@ func differences(was map[string]string, c *config.Config) string {
 		}
 	}
 	return strings.Join(list, "; ")
-}
-
-// fingerprint sums up what decides where the optimum is, beyond the
-// shape. The cost is known by its values at a few scattered points.
-func fingerprint(c *config.Config) string {
-	o, sum := &c.Optimizer, sha256.New()
-	fmt.Fprint(sum, o.Region.Min, o.Region.Max, o.HasTarget, o.Target)
-	for _, constraint := range o.Region.Constraints {
-		fmt.Fprint(sum, constraint.Sum, constraint.Bound, constraint.Equal)
-	}
-	theta, share := make([]float64, len(c.Parameters)), 0.0
-	for i := 0; i < 8 && o.Cost != nil; i++ {
-		for p, parameter := range c.Parameters {
-			share = math.Mod(share+math.Phi, 1)
-			theta[p] = parameter.Min + share*(parameter.Max-parameter.Min)
-		}
-		fmt.Fprintf(sum, " %.10g", o.Cost(theta, nil))
-	}
-	return fmt.Sprintf("%x", sum.Sum(nil)[:8])
 }

@@ -160,7 +160,7 @@ func (r *run) reconfigure(c *config.Config) error {
 	if err := t.UnmarshalJSON(state); err != nil {
 		return err
 	}
-	was := fingerprint(r.config)
+	was := problem.Of(r.config).Fingerprint()
 	r.config, r.tuner = c, t
 	r.intake.Configure(c)
 	r.adapt(was)
@@ -169,7 +169,7 @@ func (r *run) reconfigure(c *config.Config) error {
 
 // adapt fits the state to the configuration, given the problem that it was made for.
 func (r *run) adapt(was string) {
-	if was != fingerprint(r.config) {
+	if was != problem.Of(r.config).Fingerprint() {
 		r.tuner.Forget()
 	}
 	// Bounds outrank a pause, a pin and the limits on a step.

@@ -19,25 +19,72 @@ type Problem struct {
 	Parameters []Parameter
 	Model      *queue.Model
 	Live       bool // whether the jobs come from a running service
+	Logged     bool // whether they come from a log
+
+	Traffic queue.Traffic // what simulated jobs are drawn from
+	Trace   config.Trace  // where logged jobs are read
+	Budget  int64         // the jobs that a run may take; 0 is no limit
+	// Open returns all the jobs of a run. It is for the caller to stop at the budget.
+	Open func(run uint64) (config.Jobs, error)
 
 	Gradient  gradient.Options        // with the measure
 	Optimizer optimizer.Options       // with the bounds, constraints, cost and target
 	Batch     func(n float64) float64 // the size of batch n; nil is automatic
 
-	// Start returns the first θ of a run.
-	Start func(run uint64) []float64
+	// Start returns the first θ of a run. Draw returns a random θ from all over the region.
+	Start, Draw func(run uint64) []float64
+
+	// These say how the problem is to be studied. The loop has no use for them.
+	Variant  string    // its name in a comparison
+	Optimum  []float64 // nil if none is given
+	Estimate config.Estimate
+	WhatIf   config.WhatIf
 
 	// File and Place say where the problem, and one of its keys, were written.
 	// They are for errors.
 	File  string
 	Place func(key string) string
+
+	facts func() []config.Fact // the keys of the queue and the measure, each spelt in one way
 }
 
 // Of returns the problem that a configuration states.
 func Of(c *config.Config) *Problem {
+	unlimited := *c
+	unlimited.Budget = 0
 	return &Problem{
 		Seed: c.Seed, Parameters: c.Parameters, Model: c.Model, Live: c.Source == config.SourceLive,
 		Gradient: c.Gradient, Optimizer: c.Optimizer, Batch: c.Batch,
-		Start: c.Start, File: c.File, Place: c.Place,
+		Logged: c.Source == config.SourceTrace, Traffic: c.Traffic, Trace: c.Trace, Budget: c.Budget, Open: unlimited.Open,
+		Variant: c.Variant, Optimum: c.Compare.Optimum, Estimate: c.Estimate, WhatIf: c.WhatIf,
+		Start: c.Start, Draw: c.Draw, File: c.File, Place: c.Place, facts: c.Shape,
 	}
+}
+
+// Simulated reports whether the jobs are drawn from [Problem.Traffic].
+func (p *Problem) Simulated() bool { return !p.Live && !p.Logged }
+
+// Names returns the names of the parameters, in the order of θ.
+func (p *Problem) Names() []string {
+	names := make([]string, len(p.Parameters))
+	for i, parameter := range p.Parameters {
+		names[i] = parameter.Name
+	}
+	return names
+}
+
+// Cost returns the cost of θ, or 0 if there is none. Unless grad is nil, a cost stores its gradient there.
+func (p *Problem) Cost(theta, grad []float64) float64 {
+	if p.Optimizer.Cost == nil {
+		return 0
+	}
+	return p.Optimizer.Cost(theta, grad)
+}
+
+// ByDefault returns the same problem, to be solved by the default method.
+func (p *Problem) ByDefault() *Problem {
+	q, g := *p, &p.Gradient
+	q.Gradient = gradient.Options{Method: gradient.Auto, Measure: g.Measure, Threshold: g.Threshold, Laws: g.Laws, Min: g.Min, Max: g.Max}
+	q.Optimizer.Step, q.Optimizer.Average, q.Batch, q.WhatIf = nil, false, nil, config.WhatIf{}
+	return &q
 }
