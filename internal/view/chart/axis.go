@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 	"time"
-
-	"gonum.org/v1/plot"
 )
 
 // Scale says how an axis spaces and spells its values.
@@ -39,14 +37,16 @@ func Seconds(t time.Time) float64 { return float64(t.UnixMicro()) / 1e6 }
 func ScaleFor(values []float64) Scale {
 	sorted := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
 	slices.Sort(sorted)
-	if n := len(sorted); n > 2 && sorted[0] > 0 && sorted[n-1] > 8*sorted[n/2] {
+	n := len(sorted)
+	if n > 2 && sorted[0] > 0 && sorted[n-1] > 8*sorted[n/2] {
 		return Log
 	}
 	return Linear
 }
 
-// Reach returns core, and those of more that are at most so many of its spans
-// beyond it. It lets a band widen an axis without flattening the line inside it.
+// Reach returns the range of core, and those values of more that lie outside it by
+// at most spans times its width. It lets a band widen an axis without flattening
+// the line inside it.
 func Reach(core []float64, spans float64, more ...[]float64) []float64 {
 	lo, hi := extent(core, Linear)
 	if lo > hi {
@@ -84,6 +84,8 @@ type ruler struct {
 	rows   []string
 }
 
+var unit = ruler{lo: 0, hi: 1}
+
 func (a Axis) ruler() ruler {
 	if len(a.Rows) > 0 {
 		return ruler{lo: float64(len(a.Rows)) - 0.4, hi: -0.6, rows: a.Rows}
@@ -96,22 +98,22 @@ func (a Axis) ruler() ruler {
 		lo, hi = math.Log10(lo), math.Log10(hi)
 	}
 	size := max(math.Abs(lo), math.Abs(hi))
-	var margin float64
+	var slack float64
 	switch {
 	case a.Scale == Time && hi-lo < 0.01, a.Scale == Whole && hi-lo < 1 && size < 1e6:
-		margin = 1
+		slack = 1
 	case a.Scale == Log && hi-lo < 1e-6, size < tiny:
-		margin = 0.5
+		slack = 0.5
 	case a.Scale != Time && hi-lo < 1e-6*size:
-		margin = 0.05 * size
+		slack = 0.05 * size
 	case !a.Tight:
-		margin = 0.06 * (hi - lo)
+		slack = 0.06 * (hi - lo)
 	}
-	return ruler{scale: a.Scale, lo: lo - margin, hi: hi + margin}
+	return ruler{scale: a.Scale, lo: lo - slack, hi: hi + slack}
 }
 
-// place returns where v lies, or NaN if nowhere. What is far outside is brought
-// near enough to be clipped.
+// place returns where v lies, or NaN if nowhere. It stops at a hundred lengths of
+// the axis, since a browser is slow to dash a line that is much longer.
 func (r ruler) place(v float64) float64 {
 	if r.scale == Log {
 		v = math.Log10(v)
@@ -119,17 +121,17 @@ func (r ruler) place(v float64) float64 {
 	if math.IsInf(v, 0) {
 		return math.NaN()
 	}
-	return min(max((v-r.lo)/(r.hi-r.lo), -1e4), 1e4)
+	return min(max((v-r.lo)/(r.hi-r.lo), -100), 100)
 }
 
 func inView(place float64) bool { return place >= -1e-9 && place <= 1+1e-9 }
 
 // ticks returns about so many labelled ticks at most, by value.
-func (r ruler) ticks(most int) (ticks []plot.Tick) {
+func (r ruler) ticks(most int) (ticks []tick) {
 	switch {
 	case r.rows != nil:
 		for i, name := range r.rows {
-			ticks = append(ticks, plot.Tick{Value: float64(i), Label: name})
+			ticks = append(ticks, tick{value: float64(i), label: name})
 		}
 	case r.scale == Log:
 		ticks = logTicks(r.lo, r.hi, most)
@@ -137,10 +139,10 @@ func (r ruler) ticks(most int) (ticks []plot.Tick) {
 		ticks = timeTicks(r.lo, r.hi, most, time.Local)
 	case r.scale == Whole && r.hi-r.lo < float64(most):
 		for v := math.Ceil(r.lo); v <= r.hi; v++ {
-			ticks = append(ticks, plot.Tick{Value: v, Label: Count(int64(v))})
+			ticks = append(ticks, tick{value: v, label: Count(int64(v))})
 		}
 	default:
 		ticks = linearTicks(r.lo, r.hi, most)
 	}
-	return slices.DeleteFunc(ticks, func(t plot.Tick) bool { return !inView(r.place(t.Value)) })
+	return slices.DeleteFunc(ticks, func(t tick) bool { return !inView(r.place(t.value)) })
 }

@@ -4,149 +4,84 @@ import (
 	"fmt"
 	"html"
 	"html/template"
-	"image"
-	"image/color"
 	"math"
 	"regexp"
 	"strconv"
-
-	"gonum.org/v1/plot/font"
-	"gonum.org/v1/plot/text"
-	"gonum.org/v1/plot/vg"
 )
 
-// Ink is a colour by its class in [CSS].
-type Ink string
-
-// The inks. Those with a hue are of Okabe and Ito, "Color Universal Design", and
-// stay apart under each kind of colour blindness.
-const (
-	Black     Ink = "ink-black" // that of the text, so light on a dark page
-	Grey      Ink = "ink-grey"
-	Blue      Ink = "ink-blue"
-	Vermilion Ink = "ink-vermilion"
-	Green     Ink = "ink-green"
-
-	axisInk Ink = "ink-axis"
-	gridInk Ink = "ink-grid"
-)
-
-// RGBA lets an Ink pass through gonum/plot as a colour.
-func (Ink) RGBA() (r, g, b, a uint32) { return color.Black.RGBA() }
-
-// An ink is also a translucent fill, a deeper one, and an outline around the page's colour.
-
-func (i Ink) wash() Ink   { return i + " wash" }
-func (i Ink) deep() Ink   { return i + " deep" }
-func (i Ink) hollow() Ink { return i + " hollow" }
-
-// canvas is a [vg.Canvas] that writes SVG. It stands in for vgsvg, which writes
-// style attributes and fixed colours. A unit of length is a pixel.
+// canvas is an SVG being written. Its unit is the pixel, and its Y axis points down.
 type canvas struct {
-	out    []byte
-	height vg.Length
-	ink    Ink
-	width  vg.Length
-	dashed bool
+	out []byte
+	// The plot is the box between the axes.
+	left, right, top, bottom float64
+	x, y                     ruler
 }
 
+// point is a place in the plot: (0, 0) is the lower left corner, and (1, 1) the upper right.
+type point struct{ x, y float64 }
+
 func newCanvas(size Size, class, title string) *canvas {
-	c := &canvas{height: vg.Length(size.Height)}
-	c.out = fmt.Appendf(nil, `<svg class="%s" viewBox="0 0 %g %g" role="img" aria-label="%s">`,
-		class, size.Width, size.Height, html.EscapeString(title))
+	c := &canvas{right: size.Width, bottom: size.Height, x: unit, y: unit}
+	c.printf(`<svg class="%s" viewBox="0 0 %g %g" role="img" aria-label="%s">`, class, size.Width, size.Height, html.EscapeString(title))
 	return c
 }
 
+func (c *canvas) printf(format string, args ...any) { c.out = fmt.Appendf(c.out, format, args...) }
+
 func (c *canvas) close() template.HTML { return template.HTML(c.out) + "</svg>" }
 
-func (c *canvas) SetColor(ink color.Color)                     { c.ink, _ = ink.(Ink) }
-func (c *canvas) SetLineWidth(w vg.Length)                     { c.width = w }
-func (c *canvas) SetLineDash(pattern []vg.Length, _ vg.Length) { c.dashed = len(pattern) > 0 }
-
-func (c *canvas) Stroke(p vg.Path) {
-	if c.width <= 0 {
-		return
-	}
-	class := "line "
-	if c.dashed {
-		class = "line dashed "
-	}
-	c.out = fmt.Appendf(c.out, `<path class="%s%s" stroke-width="%g"`, class, html.EscapeString(string(c.ink)), float64(c.width))
-	c.path(p)
+func (c *canvas) pixel(p point) (x, y float64) {
+	return c.left + p.x*(c.right-c.left), c.bottom - p.y*(c.bottom-c.top)
 }
 
-func (c *canvas) Fill(p vg.Path) {
-	c.out = fmt.Appendf(c.out, `<path class="%s"`, html.EscapeString(string(c.ink)))
-	c.path(p)
-}
-
-func (c *canvas) path(p vg.Path) {
-	c.out = append(c.out, ` d="`...)
-	for _, part := range p {
-		switch part.Type {
-		case vg.MoveComp:
-			c.point('M', part.Pos)
-		case vg.LineComp:
-			c.point('L', part.Pos)
-		case vg.ArcComp: // only ever a whole circle, from its right-hand end
-			c.out = fmt.Appendf(c.out, "a%[1]g %[1]g 0 1 0 -%[2]g 0a%[1]g %[1]g 0 1 0 %[2]g 0", float64(part.Radius), float64(2*part.Radius))
-		case vg.CloseComp:
-			c.out = append(c.out, 'Z')
-		}
+// path joins the points. An inner svg cuts off what lies outside the plot.
+func (c *canvas) path(class string, points ...point) {
+	c.printf(`<svg x="%.0f" y="%.0f" width="%.0f" height="%.0f" viewBox="%.0[1]f %.0f %.0f %.0f"><path class="%s" d="`,
+		c.left, c.top, c.right-c.left, c.bottom-c.top, class)
+	command := byte('M')
+	for _, p := range points {
+		x, y := c.pixel(p)
+		c.out = appendTenths(append(c.out, command), x)
+		c.out = appendTenths(append(c.out, ' '), y)
+		command = 'L'
 	}
-	c.out = append(c.out, `"/>`...)
+	c.printf(`"/></svg>`)
 }
 
-// point writes tenths of a pixel, by way of integers, which are much the faster.
-func (c *canvas) point(command byte, p vg.Point) {
-	for _, v := range [...]vg.Length{p.X, c.height - p.Y} {
-		tenths := int64(math.Round(10 * max(float64(v), 0)))
-		c.out = strconv.AppendInt(append(c.out, command), tenths/10, 10)
-		c.out, command = append(c.out, '.', '0'+byte(tenths%10)), ' '
+// appendTenths writes v to one decimal. A page has thousands of such numbers, and
+// integers are much faster to format than floats.
+func appendTenths(out []byte, v float64) []byte {
+	if v < 0 {
+		out = append(out, '-')
+	}
+	tenths := int64(math.Round(10 * math.Abs(v)))
+	return append(strconv.AppendInt(out, tenths/10, 10), '.', '0'+byte(tenths%10))
+}
+
+// dot draws a whole circle if its centre is in the plot.
+func (c *canvas) dot(class string, radius float64, p point) {
+	if inView(p.x) && inView(p.y) {
+		x, y := c.pixel(p)
+		c.printf(`<circle class="%s" cx="%.1f" cy="%.1f" r="%g"/>`, class, x, y, radius)
 	}
 }
 
-// Only text is ever transformed, and [lettering] writes that.
-
-func (*canvas) Push()                                  {}
-func (*canvas) Pop()                                   {}
-func (*canvas) Rotate(float64)                         {}
-func (*canvas) Translate(vg.Point)                     {}
-func (*canvas) Scale(_, _ float64)                     {}
-func (*canvas) FillString(font.Face, vg.Point, string) {}
-func (*canvas) DrawImage(vg.Rectangle, image.Image)    {}
-
-// lettering measures text as gonum/plot does, but leaves aligning it to the
-// browser, whose font may be another.
-type lettering struct {
-	text.Plain
-	canvas *canvas
+// segment draws a straight line from the pixel (x, y), by (dx, dy).
+func (c *canvas) segment(class string, x, y, dx, dy float64) {
+	c.printf(`<path class="%s" d="M%.1f %.1fl%g %g"/>`, class, x, y, dx, dy)
 }
-
-func (c *canvas) lettering() text.Handler { return lettering{text.Plain{Fonts: font.DefaultCache}, c} }
-
-// Lines keeps a text on one line, as SVG does.
-func (lettering) Lines(s string) []string { return []string{s} }
 
 // exponents are set in ordinary digits, since few fonts have all the raised ones.
 var exponents = regexp.MustCompile("[" + string(raised) + "]+$")
 
-func (l lettering) Draw(_ vg.Canvas, s string, style text.Style, at vg.Point) {
-	c := l.canvas
-	rise := style.Height(s)*vg.Length(style.YAlign) - style.FontExtents().Ascent + style.Font.Size
-	if style.YAlign == text.YTop {
-		rise -= 3 // clear of the tick above it
+// text writes s on a baseline through (x, y), turned clockwise by so many degrees.
+// The anchor says which part of s is at that point: "middle" or "end".
+func (c *canvas) text(s, anchor string, x, y float64, degrees int) {
+	if s == "" {
+		return
 	}
-	anchor := [...]string{"start", "middle", "end"}[int(-2*style.XAlign)]
-	c.SetColor(style.Color)
-	c.out = fmt.Appendf(c.out, `<text class="%s" text-anchor="%s" `, html.EscapeString(string(c.ink)), anchor)
-	if style.Rotation == 0 {
-		c.out = fmt.Appendf(c.out, `x="%.1f" y="%.1f">`, at.X, c.height-at.Y-rise)
-	} else {
-		c.out = fmt.Appendf(c.out, `transform="translate(%.1f %.1f) rotate(-90)">`, at.X-rise, c.height-at.Y)
-	}
-	c.out = append(c.out, exponents.ReplaceAllStringFunc(html.EscapeString(s), func(exponent string) string {
+	s = exponents.ReplaceAllStringFunc(html.EscapeString(s), func(exponent string) string {
 		return `<tspan dy="-4.5" font-size="9.5">` + translate(exponent, raised, lowered) + "</tspan>"
-	})...)
-	c.out = append(c.out, "</text>"...)
+	})
+	c.printf(`<text class="%s" text-anchor="%s" transform="translate(%.1f %.1f) rotate(%d)">%s</text>`, Grey, anchor, x, y, degrees, s)
 }

@@ -1,6 +1,6 @@
-// Package chart draws with gonum/plot, to SVG that stands inline in a page. The
-// SVG has no style of its own: [CSS] colours it, so that a page can have a dark
-// scheme and a strict Content-Security-Policy.
+// Package chart draws charts as SVG that stands inline in a page. The SVG has no
+// style of its own: [CSS] colours it, so that a page can have a dark scheme and a
+// strict Content-Security-Policy.
 //
 // Any numbers may be drawn. One that an axis has no place for, such as NaN, or 0
 // on a log scale, leaves a gap. Any text stays text.
@@ -9,14 +9,9 @@ package chart
 import (
 	_ "embed"
 	"html/template"
-	"slices"
-
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/font"
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/text"
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
+	"math"
+	"strings"
+	"unicode"
 )
 
 // CSS is what a page with charts must include.
@@ -46,97 +41,96 @@ func (c *Chart) Responsive(wide, narrow Size) template.HTML {
 	return c.draw(wide, "chart wide") + c.draw(narrow, "chart narrow")
 }
 
-// typeface has the widths of Arial and Helvetica, which the page asks for.
-var typeface = font.Font{Typeface: "Liberation", Variant: "Sans", Size: 12}
+// The layout, in pixels, for the 12-pixel text of the stylesheet.
+const (
+	lineHeight = 18 // of a label
+	halfDigit  = 4  // from the middle of a digit down to its baseline
+	tickLength = 4
+	margin     = 7 // around the plot, and between an axis and its labels
+)
 
-// gutter is about what an axis takes, in pixels, but for the labels of its ticks.
-func gutter(a Axis) float64 {
-	if a.Label == "" {
-		return 14
-	}
-	return 32
-}
-
-// draw hands gonum/plot the unit square. The rulers have dealt with every range
-// on which it would panic or search without end.
 func (c *Chart) draw(size Size, class string) template.HTML {
 	out := newCanvas(size, class, c.Title)
-	f := frame{x: c.X.ruler(), y: c.Y.ruler(), text: text.Style{Color: Black, Font: typeface, Handler: out.lettering()}}
+	out.x, out.y = c.X.ruler(), c.Y.ruler()
+	up, across := c.layOut(out)
+	width, height := out.right-out.left, out.bottom-out.top
 
-	p := plot.New()
-	p.BackgroundColor = nil
-	up, width := f.ticks(f.y, size.Height-gutter(c.X)-16, false, 0.4*size.Width), size.Width-gutter(c.Y)
+	for _, t := range across {
+		x, _ := out.pixel(point{x: out.x.place(t.value)})
+		if t.label != "" {
+			out.segment("line ink-grid", x, out.top, 0, height)
+		}
+		out.segment("line ink-axis", x, out.bottom, 0, t.length())
+		if x+textWidth(t.label)/2 <= size.Width+margin {
+			out.text(t.label, "middle", x, out.bottom+lineHeight, 0)
+		}
+	}
 	for _, t := range up {
-		width = min(width, size.Width-gutter(c.Y)-float64(f.text.Width(t.Label)))
+		_, y := out.pixel(point{y: out.y.place(t.value)})
+		if t.label != "" {
+			out.segment("line ink-grid", out.left, y, width, 0)
+		}
+		out.segment("line ink-axis", out.left, y, -t.length(), 0)
+		out.text(t.label, "end", out.left-margin, y+halfDigit, 0)
 	}
-	across := f.ticks(f.x, width, true, width)
-	if c.X.Scale == Time {
-		across = f.steady(across, width)
-	}
-	f.dress(&p.X, f.shorten(c.X.Label, width), across)
-	f.dress(&p.Y, f.shorten(c.Y.Label, size.Height-20), up)
-	p.X.Label.Padding, p.Y.Label.Padding = 5, 4
+	out.segment("line ink-axis", out.left, out.bottom, width, 0)
+	out.segment("line ink-axis", out.left, out.top, 0, height)
+	out.text(shorten(c.X.Label, width), "middle", out.left+width/2, out.bottom+2*lineHeight, 0)
+	out.text(shorten(c.Y.Label, size.Height-lineHeight), "middle", lineHeight-margin, out.top+height/2, -90)
 
-	grid := plotter.NewGrid()
-	grid.Horizontal = draw.LineStyle{Color: gridInk, Width: 1}
-	grid.Vertical = grid.Horizontal
-	p.Add(grid)
 	for _, layer := range c.Layers {
-		p.Add(layer.plotters(f)...)
+		layer.draw(out)
 	}
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = 0, 1, 0, 1
-	p.Draw(draw.Crop(draw.NewCanvas(out, vg.Length(size.Width), vg.Length(size.Height)), 1, -4, 4, -4))
 	return out.close()
 }
 
-// frame is what a layer needs to place itself.
-type frame struct {
-	x, y ruler
-	text text.Style
+// layOut chooses the ticks, and shrinks the plot from the whole canvas until their labels fit around it.
+func (c *Chart) layOut(out *canvas) (up, across []tick) {
+	whole := out.right
+	out.top, out.right, out.bottom = margin, out.right-margin, out.bottom-lineHeight-halfDigit
+	if c.X.Label != "" {
+		out.bottom -= lineHeight
+	}
+	up = out.y.fit(out.bottom-out.top, 0.4*whole, func(string) float64 { return lineHeight + halfDigit })
+	for _, t := range up {
+		out.left = max(out.left, math.Ceil(textWidth(t.label))+margin)
+	}
+	if c.Y.Label != "" {
+		out.left += lineHeight
+	}
+	across = out.x.fit(out.right-out.left, whole/2, func(label string) float64 { return textWidth(label) + lineHeight })
+	if c.X.Scale == Time {
+		return up, across // room for the last label would make the chart twitch as time goes by
+	}
+	for _, t := range across {
+		x, _ := out.pixel(point{x: out.x.place(t.value)})
+		out.right -= math.Ceil(max(x+textWidth(t.label)/2-whole, 0))
+	}
+	return up, across
 }
 
-func (f frame) dress(a *plot.Axis, label string, ticks []plot.Tick) {
-	a.Label.Text = label
-	for _, style := range []*text.Style{&a.Label.TextStyle, &a.Tick.Label} {
-		style.Color, style.Font, style.Handler = Grey, f.text.Font, f.text.Handler
-	}
-	a.LineStyle = draw.LineStyle{Color: axisInk, Width: 1}
-	a.Tick.LineStyle, a.Tick.Length, a.Padding = a.LineStyle, 4, 0
-	a.Tick.Marker = plot.ConstantTicks(ticks)
-}
-
-// ticks returns as many ticks as have room along an axis of the given length, with
-// labels no wider than widest.
-func (f frame) ticks(r ruler, length float64, across bool, widest float64) []plot.Tick {
-	room := 22.0
-	if across {
-		room = 44
-	}
-	for most := min(int(length/room), 9); ; most-- {
-		ticks, need := r.ticks(max(most, 2)), 0.0
-		for i, t := range ticks {
-			ticks[i] = plot.Tick{Value: r.place(t.Value), Label: f.shorten(t.Label, widest)}
-			if !t.IsMinor() {
-				need += float64(f.text.Width(ticks[i].Label)) + 16
-			}
+// textWidth estimates the width of s in Arial. It only sets margins: the browser aligns the text.
+func textWidth(s string) (width float64) {
+	for _, r := range s {
+		switch {
+		case strings.ContainsRune(" .,:;!'|/()[]-Ifijlrt", r):
+			width += 3.5
+		case strings.ContainsRune("MWmw%@…", r), r >= '⺀': // from here on, the scripts of East Asia
+			width += 12
+		case unicode.IsUpper(r):
+			width += 8.7
+		default:
+			width += 6.7
 		}
-		if !across || need <= length || most <= 2 {
-			return ticks
-		}
 	}
-}
-
-// steady drops a label that would reach past the end of its axis. Making room for
-// it would make a chart of the present twitch as time goes by.
-func (f frame) steady(ticks []plot.Tick, length float64) []plot.Tick {
-	return slices.DeleteFunc(ticks, func(t plot.Tick) bool { return (1-t.Value)*length < float64(f.text.Width(t.Label))/2 })
+	return width
 }
 
 // shorten cuts the middle from a text that is wider than width, since names tend
 // to differ at their ends.
-func (f frame) shorten(s string, width float64) string {
+func shorten(s string, width float64) string {
 	runes := []rune(s)
-	for keep := min(len(runes)/2, 100); keep > 0 && float64(f.text.Width(s)) > width; keep-- {
+	for keep := min(len(runes)/2, 100); keep > 0 && textWidth(s) > width; keep-- {
 		s = string(runes[:keep]) + "…" + string(runes[len(runes)-keep+1:])
 	}
 	return s

@@ -2,6 +2,7 @@ package chart
 
 import (
 	"encoding/xml"
+	"fmt"
 	"html/template"
 	"math"
 	"regexp"
@@ -22,7 +23,11 @@ type picture struct {
 	Paths []struct {
 		Class string `xml:"class,attr"`
 		D     string `xml:"d,attr"`
-	} `xml:"path"`
+	} `xml:"svg>path"`
+	Dots []struct {
+		X float64 `xml:"cx,attr"`
+		Y float64 `xml:"cy,attr"`
+	} `xml:"circle"`
 	Texts []string `xml:"text"`
 }
 
@@ -34,7 +39,7 @@ func parse(t rapid.TB, svg template.HTML) (p picture) {
 	return p
 }
 
-var vertex = regexp.MustCompile(`[ML]([^ ]+) ([^MLZa]+)`)
+var vertex = regexp.MustCompile(`[ML]([^ ]+) ([^ML]+)`)
 
 // shapes returns the vertices of each path whose class has the ink.
 func (p picture) shapes(ink Ink) (all [][][2]float64) {
@@ -86,8 +91,31 @@ func TestAnyNumbersStayInThePicture(t *testing.T) {
 		if strings.Contains(string(svg), "NaN") || strings.Contains(string(svg), "Inf") || len(svg) > 50_000 {
 			t.Fatalf("the picture is %s", svg)
 		}
-		for _, v := range slices.Concat(parse(t, svg).shapes("")...) {
-			if !(v[0] >= 0 && v[0] <= small.Width+1 && v[1] >= 0 && v[1] <= small.Height) {
+		// The browser cuts the paths off at the edge of their box, which must be in the picture, like each dot.
+		var corners [][2]float64
+		for _, dot := range parse(t, svg).Dots {
+			corners = append(corners, [2]float64{dot.X, dot.Y})
+		}
+		var boxes struct {
+			All []struct {
+				X      float64 `xml:"x,attr"`
+				Y      float64 `xml:"y,attr"`
+				Width  float64 `xml:"width,attr"`
+				Height float64 `xml:"height,attr"`
+				View   string  `xml:"viewBox,attr"`
+			} `xml:"svg"`
+		}
+		if err := xml.Unmarshal([]byte(svg), &boxes); err != nil {
+			t.Fatal(err)
+		}
+		for _, b := range boxes.All {
+			if b.View != fmt.Sprint(b.X, b.Y, b.Width, b.Height) || b.Width < small.Width/3 {
+				t.Fatalf("the box %+v moves its path, or is too narrow", b)
+			}
+			corners = append(corners, [2]float64{b.X, b.Y}, [2]float64{b.X + b.Width, b.Y + b.Height})
+		}
+		for _, v := range corners {
+			if !(v[0] >= 0 && v[0] <= small.Width && v[1] >= 0 && v[1] <= small.Height) {
 				t.Fatalf("%v is outside the picture", v)
 			}
 		}
@@ -99,8 +127,8 @@ func TestEveryAxisCanBeRead(t *testing.T) {
 		a := Axis{Scale: Scale(rapid.IntRange(0, int(Whole)).Draw(t, "scale")), Cover: numbers(2).Draw(t, "cover")}
 		var labels []string
 		for _, tick := range a.ruler().ticks(6) {
-			if !tick.IsMinor() {
-				labels = append(labels, tick.Label)
+			if tick.label != "" {
+				labels = append(labels, tick.label)
 			}
 		}
 		if n := len(labels); n == 0 || n > 9 || len(slices.Compact(labels)) < n {
@@ -130,18 +158,20 @@ func TestGapsAndSteps(t *testing.T) {
 		name  string
 		line  Line
 		scale Scale
-		want  []int // vertices of each shape; a dot has one
+		want  []int // vertices of each path, and then a 1 for each dot
 	}{
 		{"NaN", Line{Y: []float64{1, 2, math.NaN(), 2, 3, 4, 5}}, Linear, []int{2, 4}},
-		{"not positive", Line{Y: []float64{1, 2, 0, 3, -1, 4, 5}}, Log, []int{2, 1, 2}},
+		{"not positive", Line{Y: []float64{1, 2, 0, 3, -1, 4, 5}}, Log, []int{2, 2, 1}},
 		{"steps", Line{Y: x, Steps: true}, Linear, []int{13}},
 	} {
 		c.line.X, c.line.Ink = x, Blue
 		chart := Chart{X: Axis{Cover: x}, Y: Axis{Scale: c.scale, Cover: c.line.Y}, Layers: []Layer{c.line}}
 		var got []int
-		for _, shape := range parse(t, chart.SVG(small)).shapes(Blue) {
+		p := parse(t, chart.SVG(small))
+		for _, shape := range p.shapes(Blue) {
 			got = append(got, len(shape))
 		}
+		got = append(got, slices.Repeat([]int{1}, len(p.Dots))...)
 		if !slices.Equal(got, c.want) {
 			t.Errorf("%s: the shapes have %v vertices, want %v", c.name, got, c.want)
 		}
@@ -156,7 +186,7 @@ func TestTextStaysText(t *testing.T) {
 	if p.Label != name || strings.Count(strings.Join(p.Texts, " "), name) != 2 || !slices.Contains(p.Texts, "=1+1") {
 		t.Errorf("the picture is labelled %q, and says %q", p.Label, p.Texts)
 	}
-	if long := p.Texts[len(p.Texts)-1]; !regexp.MustCompile(`^a\n界{1,20}…界{1,20}z$`).MatchString(long) {
+	if long := p.Texts[len(p.Texts)-2]; !regexp.MustCompile(`^a\n界{1,20}…界{1,20}z$`).MatchString(long) {
 		t.Errorf("a long name became %q", long)
 	}
 

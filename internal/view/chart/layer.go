@@ -3,20 +3,28 @@ package chart
 import (
 	"math"
 	"slices"
-
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
 )
 
 // Layer is something drawn. One with a Name is in the [Legend]. Its slices
 // are of one length.
 type Layer interface {
-	plotters(frame) []plot.Plotter
-	// sample returns the name, and a like layer across the unit square.
+	draw(*canvas)
+	// sample returns the name, and what the legend draws beside it, on axes from 0 to 1.
 	sample() (string, Layer)
 }
+
+// Ink is a colour by its class in [CSS].
+type Ink string
+
+// The inks. Those with a hue are of Okabe and Ito, "Color Universal Design", and
+// stay apart under each kind of colour blindness.
+const (
+	Black     Ink = "ink-black" // that of the text, so light on a dark page
+	Grey      Ink = "ink-grey"
+	Blue      Ink = "ink-blue"
+	Vermilion Ink = "ink-vermilion"
+	Green     Ink = "ink-green"
+)
 
 // Pen says how a line is drawn.
 type Pen struct {
@@ -24,15 +32,15 @@ type Pen struct {
 	Thin, Dashed bool
 }
 
-func (p Pen) style() draw.LineStyle {
-	style := draw.LineStyle{Color: p.Ink, Width: 1.8}
-	if p.Thin {
-		style.Width = 1.1
+func (p Pen) class() string {
+	return "line " + string(p.Ink) + classIf(!p.Thin, "thick") + classIf(p.Dashed, "dashed")
+}
+
+func classIf(wanted bool, class string) string {
+	if wanted {
+		return " " + class
 	}
-	if p.Dashed {
-		style.Dashes = []vg.Length{1} // the pattern is the stylesheet's
-	}
-	return style
+	return ""
 }
 
 // Line joins points. One without a neighbour is a dot.
@@ -43,15 +51,14 @@ type Line struct {
 	Steps bool // each value holds until the next
 }
 
-func (l Line) plotters(f frame) (all []plot.Plotter) {
-	for _, run := range f.runs(l.X, l.Y, l.Y, l.Steps) {
-		if len(run.lower) == 1 {
-			all = append(all, scatter(run.lower, l.Ink, 2.5))
+func (l Line) draw(c *canvas) {
+	for _, s := range c.stretches(l.X, l.Y, l.Y, l.Steps) {
+		if len(s.lower) == 1 {
+			c.dot(string(l.Ink), 2.5, s.lower[0])
 		} else {
-			all = append(all, &plotter.Line{XYs: run.lower, LineStyle: l.style()})
+			c.path(l.class(), s.lower...)
 		}
 	}
-	return all
 }
 
 // Band fills the space between two lines. Where it has no width, it is a bar.
@@ -63,21 +70,12 @@ type Band struct {
 	Steps     bool // as in a [Line]
 }
 
-func (b Band) plotters(f frame) (all []plot.Plotter) {
-	tint := b.Ink.wash()
-	if b.Deep {
-		tint = tint.deep()
+func (b Band) draw(c *canvas) {
+	for _, s := range c.stretches(b.X, b.Lo, b.Hi, b.Steps) {
+		slices.Reverse(s.upper)
+		class := "wash " + string(b.Ink) + classIf(b.Deep, "deep") + classIf(len(s.lower) == 1, "line bar")
+		c.path(class, append(s.lower, s.upper...)...)
 	}
-	for _, run := range f.runs(b.X, b.Lo, b.Hi, b.Steps) {
-		slices.Reverse(run.upper)
-		outline := slices.Concat(run.lower, run.upper)
-		if len(outline) == 2 {
-			all = append(all, &plotter.Line{XYs: outline, LineStyle: draw.LineStyle{Color: tint, Width: 5}})
-		} else {
-			all = append(all, &plotter.Polygon{XYs: []plotter.XYs{outline}, Color: tint})
-		}
-	}
-	return all
 }
 
 // Dots marks points.
@@ -88,27 +86,14 @@ type Dots struct {
 	Small, Hollow bool
 }
 
-func (d Dots) plotters(f frame) []plot.Plotter {
-	var points plotter.XYs
-	for _, run := range f.runs(d.X, d.Y, d.Y, false) {
-		points = append(points, run.lower...)
-	}
-	ink, radius := d.Ink, vg.Length(4)
-	if d.Hollow {
-		ink = ink.hollow()
-	}
+func (d Dots) draw(c *canvas) {
+	radius := 4.0
 	if d.Small {
 		radius = 2.25
 	}
-	return []plot.Plotter{scatter(points, ink, radius)}
-}
-
-func scatter(points plotter.XYs, ink Ink, radius vg.Length) plot.Plotter {
-	points = slices.DeleteFunc(points, func(p plotter.XY) bool { return !inView(p.X) || !inView(p.Y) })
-	// As a bare Plotter it asks for no room, so that charts with equal axes are equal.
-	return struct{ plot.Plotter }{&plotter.Scatter{
-		XYs: points, GlyphStyle: draw.GlyphStyle{Color: ink, Radius: radius, Shape: draw.CircleGlyph{}},
-	}}
+	for i := range d.X {
+		c.dot(string(d.Ink)+classIf(d.Hollow, "hollow"), radius, point{c.x.place(d.X[i]), c.y.place(d.Y[i])})
+	}
 }
 
 // Rule is a line across the whole chart.
@@ -119,17 +104,15 @@ type Rule struct {
 	Vertical bool
 }
 
-func (r Rule) plotters(f frame) []plot.Plotter {
-	at := f.y.place(r.At)
-	ends := plotter.XYs{{X: 0, Y: at}, {X: 1, Y: at}}
-	if r.Vertical {
-		at = f.x.place(r.At)
-		ends = plotter.XYs{{X: at, Y: 0}, {X: at, Y: 1}}
+func (r Rule) draw(c *canvas) {
+	p := point{c.x.place(r.At), c.y.place(r.At)}
+	x, y := c.pixel(p)
+	switch {
+	case r.Vertical && inView(p.x):
+		c.segment(r.class(), x, c.top, 0, c.bottom-c.top)
+	case !r.Vertical && inView(p.y):
+		c.segment(r.class(), c.left, y, c.right-c.left, 0)
 	}
-	if !inView(at) {
-		return nil
-	}
-	return []plot.Plotter{&plotter.Line{XYs: ends, LineStyle: r.style()}}
 }
 
 // Shade greys a stretch of the X axis, from top to bottom.
@@ -138,36 +121,35 @@ type Shade struct {
 	From, To float64
 }
 
-func (s Shade) plotters(f frame) []plot.Plotter {
-	f.y = unit
-	return Band{Ink: Grey, X: []float64{s.From, s.To}, Lo: []float64{0, 0}, Hi: []float64{1, 1}}.plotters(f)
+func (s Shade) draw(c *canvas) {
+	from, to := c.x.place(s.From), c.x.place(s.To)
+	if !math.IsNaN(from + to) {
+		c.path("wash "+string(Grey), point{from, 0}, point{to, 0}, point{to, 1}, point{from, 1})
+	}
 }
 
-var unit = ruler{lo: 0, hi: 1}
+// stretch is the two edges of a band, from one gap to the next.
+type stretch struct{ lower, upper []point }
 
-// run is a stretch of points that all have a place, in the unit square.
-type run struct{ lower, upper plotter.XYs }
-
-func (r *run) add(x, lo, hi float64) {
-	r.lower, r.upper = append(r.lower, plotter.XY{X: x, Y: lo}), append(r.upper, plotter.XY{X: x, Y: hi})
+func (s *stretch) add(x, lo, hi float64) {
+	s.lower, s.upper = append(s.lower, point{x, lo}), append(s.upper, point{x, hi})
 }
 
-func (f frame) runs(xs, lower, upper []float64, steps bool) (runs []run) {
-	broken := true
+// stretches places the values, and splits them where one has no place.
+func (c *canvas) stretches(xs, lower, upper []float64, steps bool) []stretch {
+	all := []stretch{{}}
 	for i := range xs {
-		x, lo, hi := f.x.place(xs[i]), f.y.place(lower[i]), f.y.place(upper[i])
-		if steps && !broken && !math.IsNaN(x) {
-			last := &runs[len(runs)-1]
-			last.add(x, last.lower[len(last.lower)-1].Y, last.upper[len(last.upper)-1].Y)
+		x, lo, hi := c.x.place(xs[i]), c.y.place(lower[i]), c.y.place(upper[i])
+		s := &all[len(all)-1]
+		last := len(s.lower) - 1
+		if steps && last >= 0 && !math.IsNaN(x) {
+			s.add(x, s.lower[last].y, s.upper[last].y)
 		}
 		if math.IsNaN(x + lo + hi) {
-			broken = true
-			continue
+			all = append(all, stretch{})
+		} else {
+			s.add(x, lo, hi)
 		}
-		if broken {
-			runs, broken = append(runs, run{}), false
-		}
-		runs[len(runs)-1].add(x, lo, hi)
 	}
-	return runs
+	return slices.DeleteFunc(all, func(s stretch) bool { return s.lower == nil })
 }

@@ -5,10 +5,6 @@ import (
 	"html/template"
 	"slices"
 	"strings"
-
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
 )
 
 // Legend lists the named layers of the charts, each name once. It is HTML, which
@@ -18,26 +14,20 @@ func Legend(charts ...*Chart) template.HTML {
 	var named []string
 	for _, c := range charts {
 		for _, layer := range c.Layers {
-			if name, sample := layer.sample(); name != "" && !slices.Contains(named, name) {
-				named = append(named, name)
-				list.WriteString("<li>" + string(swatch(sample)) + html.EscapeString(name) + "</li>")
+			name, sample := layer.sample()
+			if name == "" || slices.Contains(named, name) {
+				continue
 			}
+			named = append(named, name)
+			swatch := newCanvas(Size{Width: 22, Height: 12}, "chart", "")
+			sample.draw(swatch)
+			list.WriteString("<li>" + string(swatch.close()) + html.EscapeString(name) + "</li>")
 		}
 	}
 	if named == nil {
 		return ""
 	}
 	return template.HTML(`<ul class="legend">` + list.String() + "</ul>")
-}
-
-func swatch(sample Layer) template.HTML {
-	const width, height = 22, 12
-	out, p := newCanvas(Size{width, height}, "chart", ""), plot.New()
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = 0, 1, 0, 1
-	for _, plotter := range sample.plotters(frame{x: unit, y: unit}) {
-		plotter.Plot(draw.NewCanvas(out, vg.Length(width), vg.Length(height)), p)
-	}
-	return out.close()
 }
 
 func (l Line) sample() (string, Layer) { return l.Name, Rule{Pen: l.Pen, At: 0.5} }

@@ -4,16 +4,44 @@ import (
 	"math"
 	"strconv"
 	"time"
-
-	"gonum.org/v1/plot"
 )
 
-// The tickers of gonum/plot take no account of the room that labels have, and its
-// times fall on round numbers of seconds, not on the clock's.
+// tick is a mark on an axis. A minor one has no label.
+type tick struct {
+	value float64
+	label string
+}
+
+func (t tick) length() float64 {
+	if t.label == "" {
+		return tickLength / 2
+	}
+	return tickLength
+}
+
+// mostTicks is as many as the eye can use, however long the axis.
+const mostTicks = 9
+
+// fit returns as many ticks as an axis of the given length has room for. Their
+// labels are cut to the width widest, and room says how much of the axis one takes.
+func (r ruler) fit(length, widest float64, room func(label string) float64) []tick {
+	for most := max(min(int(length/room("0.00")), mostTicks), 2); ; most-- {
+		ticks, needed := r.ticks(most), 0.0
+		for i, t := range ticks {
+			if t.label != "" {
+				ticks[i].label = shorten(t.label, widest)
+				needed += room(ticks[i].label)
+			}
+		}
+		if needed <= length || most == 2 {
+			return ticks
+		}
+	}
+}
 
 // linearTicks divides a range into at most so many steps of 1, 2 or 5 × 10ᵏ. It
 // takes more where fewer than two ticks would be in the range.
-func linearTicks(lo, hi float64, most int) (ticks []plot.Tick) {
+func linearTicks(lo, hi float64, most int) (ticks []tick) {
 	for ; len(ticks) < 2; most++ {
 		least := (hi - lo) / float64(most)
 		k := decade(least)
@@ -28,7 +56,7 @@ func linearTicks(lo, hi float64, most int) (ticks []plot.Tick) {
 		}
 		ticks = nil
 		for i := math.Ceil(lo/step - 1e-9); i <= hi/step+1e-9; i++ {
-			ticks = append(ticks, plot.Tick{Value: i * step, Label: tickLabel(i*step, k, max(-lo, hi))})
+			ticks = append(ticks, tick{value: i * step, label: tickLabel(i*step, k, max(-lo, hi))})
 		}
 	}
 	return ticks
@@ -50,7 +78,7 @@ func tickLabel(v float64, k int, size float64) string {
 }
 
 // logTicks marks a range that is given in decades.
-func logTicks(lo, hi float64, most int) (ticks []plot.Tick) {
+func logTicks(lo, hi float64, most int) (ticks []tick) {
 	if hi-lo < 1 {
 		return linearTicks(math.Pow(10, lo), math.Pow(10, min(hi, 305)), most)
 	}
@@ -59,14 +87,15 @@ func logTicks(lo, hi float64, most int) (ticks []plot.Tick) {
 	stride := int(math.Ceil((hi - lo) / float64(most+1)))
 	for k := int(math.Floor(lo)); k <= int(hi); k++ {
 		for m := 1; m < 10 && (m == 1 || hi-lo < 7); m++ {
-			t := plot.Tick{Value: float64(m) * math.Pow10(k)}
-			switch labelled := m == 1 && k%stride == 0 || fine && (m == 2 || m == 5); {
+			t := tick{value: float64(m) * math.Pow10(k)}
+			labelled := m == 1 && k%stride == 0 || fine && (m == 2 || m == 5)
+			switch {
 			case labelled && plain:
-				t.Label = fixed(t.Value, -k)
+				t.label = fixed(t.value, -k)
 			case labelled && m == 1:
-				t.Label = power(k)
+				t.label = power(k)
 			case labelled:
-				t.Label = strconv.Itoa(m) + "×" + power(k)
+				t.label = strconv.Itoa(m) + "×" + power(k)
 			case hi-lo > 40:
 				continue
 			}
@@ -86,7 +115,7 @@ var clockSteps = []float64{
 }
 
 // timeTicks marks round readings of the zone's clock.
-func timeTicks(lo, hi float64, most int, zone *time.Location) (ticks []plot.Tick) {
+func timeTicks(lo, hi float64, most int, zone *time.Location) (ticks []tick) {
 	least := (hi - lo) / float64(most)
 	step := math.Ceil(least/(28*day)) * 28 * day
 	for _, s := range clockSteps {
@@ -104,7 +133,7 @@ func timeTicks(lo, hi float64, most int, zone *time.Location) (ticks []plot.Tick
 		} else {
 			t = t.Add(-time.Duration(offset) * time.Second).In(zone)
 		}
-		ticks = append(ticks, plot.Tick{Value: Seconds(t), Label: t.Format(clockLayout(t, step))})
+		ticks = append(ticks, tick{value: Seconds(t), label: t.Format(clockLayout(t, step))})
 	}
 	return ticks
 }

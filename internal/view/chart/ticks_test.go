@@ -6,15 +6,13 @@ import (
 	"testing"
 	"time"
 	_ "time/tzdata"
-
-	"gonum.org/v1/plot"
 )
 
-func spelt(ticks []plot.Tick) string {
+func spelt(ticks []tick) string {
 	var labels []string
 	for _, t := range ticks {
-		if !t.IsMinor() {
-			labels = append(labels, t.Label)
+		if t.label != "" {
+			labels = append(labels, t.label)
 		}
 	}
 	return strings.Join(labels, " | ")
