@@ -53,12 +53,11 @@ func (c *Config) describeTheta() (lines []string) {
 }
 
 func (c *Config) describeGoal() string {
-	measure := map[gradient.Measure]string{
-		gradient.Sojourn:    "the mean sojourn",
-		gradient.Wait:       "the mean wait",
-		gradient.Exceedance: fmt.Sprintf("the share of jobs with a sojourn above %g s", c.Gradient.Threshold),
-		gradient.ZeroWait:   "the share of jobs served at once",
-	}[c.Gradient.Measure]
+	traits := c.Gradient.Measure.Traits()
+	measure := traits.Description
+	if traits.HasThreshold {
+		measure += fmt.Sprintf(" %g s", c.Gradient.Threshold)
+	}
 	switch o := &c.Optimizer; {
 	case o.HasTarget:
 		return fmt.Sprintf("minimize the cost %s, with %s at most %g%s",
@@ -131,15 +130,7 @@ func (c *Config) describeQueue() (lines []string) {
 
 func (c *Config) describeMethod() []string {
 	g, f := c.Gradient.Resolve(c.Model), &c.formulas
-	estimator := string(g.Method) + ": " + map[gradient.Method]string{
-		gradient.IPA:  "perturbation analysis",
-		gradient.IPAR: "perturbation analysis over regenerative cycles",
-		gradient.FD:   "finite differences on separate jobs",
-		gradient.FDC:  "finite differences on the same jobs",
-		gradient.SPSA: "finite differences along a random direction",
-		gradient.LR:   "likelihood ratios",
-		gradient.LRR:  "likelihood ratios over regenerative cycles",
-	}[g.Method]
+	estimator := string(g.Method) + ": " + g.Method.Traits().Description
 	if g.Smooth != gradient.SmoothNone {
 		estimator += fmt.Sprintf(", smoothed (%s)", g.Smooth)
 	}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/thetad/thetad/config/internal/document"
 	"github.com/thetad/thetad/config/internal/formula"
@@ -32,13 +31,14 @@ func (r *reader) readObjective() {
 	threshold, target := table.Get("threshold"), table.Get("target")
 
 	g.Measure = document.Choice(table.Get("measure"), gradient.Sojourn, gradient.Measures()...)
-	if seconds := threshold.Positive(0); g.Measure == gradient.Exceedance {
+	seconds, hasThreshold := threshold.Positive(0), g.Measure.Traits().HasThreshold
+	if hasThreshold {
 		g.Threshold = seconds
 		if !threshold.IsSet() {
-			threshold.Failf("exceedance needs a threshold: add the sojourn, in seconds, above which a job counts")
+			threshold.Failf("%s needs a threshold: add the sojourn, in seconds, above which a job counts", g.Measure)
 		}
 	}
-	r.ignored(threshold, g.Measure != gradient.Exceedance, `only the measure "exceedance" has a threshold`)
+	r.ignored(threshold, !hasThreshold, `only the measure "exceedance" has a threshold`)
 
 	r.formulas.cost = r.ofTheta(table.Get("cost"), formula.Number(0), anyValue)
 	o.Cost = compile(r.formulas.cost, 0)
@@ -70,7 +70,8 @@ func (r *reader) readGradient() {
 	g.Delta = scalar(f.delta)
 	g.Forward = document.Choice(table.Get("difference"), "central", "central", "forward") == "forward"
 	// With their gains written out, FD and FDC are the published algorithms.
-	g.Handover = table.Get("handover").Bool((g.Method == gradient.FD || g.Method == gradient.FDC) && f.delta != nil && f.step != nil)
+	traits := g.Method.Traits()
+	g.Handover = table.Get("handover").Bool(traits.Differences && !traits.RandomDirection && f.delta != nil && f.step != nil)
 
 	if f.window = r.sequence(table.Get("window"), "j", notNegative); f.window != nil && f.window.Is(0) {
 		f.window = nil
@@ -115,8 +116,8 @@ func (r *reader) checkGradient(table document.Value) {
 // warnOfGradient warns of the keys that ask for something which the method does not do.
 func (r *reader) warnOfGradient(table document.Value) {
 	g, method := &r.Gradient, r.Gradient.Resolve(r.Model).Method
-	is := func(methods ...gradient.Method) bool { return slices.Contains(methods, method) }
-	differences, likelihoods := is(gradient.FD, gradient.FDC, gradient.SPSA), is(gradient.LR, gradient.LRR)
+	traits := method.Traits()
+	differences, likelihoods, cycles := traits.Differences, traits.Likelihood, traits.Regenerative
 	for _, option := range []struct {
 		key         string
 		asked, used bool
@@ -124,13 +125,13 @@ func (r *reader) warnOfGradient(table document.Value) {
 		{"delta", g.Delta != nil, differences},
 		{"difference", g.Forward, differences},
 		{"handover", g.Handover, differences},
-		{"restart", g.Restart, !method.Regenerative()},
-		{"carry", g.Clear, is(gradient.IPA)},
-		{"decomposed", g.Decomposed, is(gradient.LR)},
-		{"window", g.Window != nil, is(gradient.LR)},
+		{"restart", g.Restart, !cycles},
+		{"carry", g.Clear, traits.Pathwise && !cycles},
+		{"decomposed", g.Decomposed, likelihoods && !cycles},
+		{"window", g.Window != nil, likelihoods && !cycles},
 		{"baseline", g.Baseline != gradient.Baseline{}, likelihoods},
 		{"estimate_rate", g.EstimateRate, likelihoods},
-		{"jackknife", g.Jackknife, is(gradient.LRR)},
+		{"jackknife", g.Jackknife, likelihoods && cycles},
 		{"smooth", g.Smooth != gradient.SmoothAuto && g.Smooth != gradient.SmoothNone, g.Measure.Share() && !likelihoods},
 	} {
 		r.ignored(table.Get(option.key), option.asked && !option.used, fmt.Sprintf("%s of %s has no use for it", method, g.Measure))

@@ -30,7 +30,7 @@ func refuse(option, format string, args ...any) error {
 func (o Options) Resolve(m *queue.Model) Options {
 	o.Method, o.Measure = cmp.Or(o.Method, Auto), cmp.Or(o.Measure, Sojourn)
 	o.Smooth = cmp.Or(o.Smooth, SmoothAuto)
-	if !o.Measure.Share() || o.Method == LR || o.Method == LRR {
+	if !o.Measure.Share() || o.Method.Traits().Likelihood {
 		o.Smooth = SmoothNone
 	}
 	if o.Method == Auto {
@@ -47,7 +47,7 @@ func (o Options) Resolve(m *queue.Model) Options {
 	}
 	o.Decomposed = o.Decomposed || o.Window != nil
 	o.EstimateRate = o.EstimateRate || !o.Laws.Known
-	if o.Method == LRR && o.Jackknife {
+	if method := o.Method.Traits(); o.Jackknife && method.Likelihood && method.Regenerative {
 		o.Baseline = Baseline{None: true}
 	}
 	return o
@@ -55,7 +55,7 @@ func (o Options) Resolve(m *queue.Model) Options {
 
 // bestSmoothing leaves finite differences plain, since they need no smoothing.
 func (o Options) bestSmoothing(m *queue.Model) Smoothing {
-	if o.pathwise() {
+	if o.Method.Traits().Pathwise {
 		for _, o.Smooth = range []Smoothing{SmoothBoth, SmoothService, SmoothArrival} {
 			if o.checkSmooth(m) == nil {
 				return o.Smooth
@@ -64,8 +64,6 @@ func (o Options) bestSmoothing(m *queue.Model) Smoothing {
 	}
 	return SmoothNone
 }
-
-func (o Options) pathwise() bool { return o.Method == IPA || o.Method == IPAR }
 
 // Check reports whether the options are valid for the model. The error is an
 // [*OptionError], unless the model itself is at fault.
@@ -77,6 +75,7 @@ func (o Options) Check(m *queue.Model) error {
 		return refuse("bounds", "Min and Max need %d values each, not %d and %d", m.Parameters, len(o.Min), len(o.Max))
 	}
 	o = o.Resolve(m)
+	method := o.Method.Traits()
 	switch {
 	case !slices.Contains(Methods(), o.Method):
 		return refuse("method", "%q is not a method: use one of %v", o.Method, Methods())
@@ -84,14 +83,14 @@ func (o Options) Check(m *queue.Model) error {
 		return refuse("measure", "%q is not a measure: use one of %v", o.Measure, Measures())
 	case !slices.Contains(Smoothings(), o.Smooth):
 		return refuse("smooth", "%q is not a smoothing: use one of %v", o.Smooth, Smoothings())
-	case o.Measure == Exceedance && !(o.Threshold > 0 && numeric.Finite(o.Threshold)):
-		return refuse("threshold", "exceedance needs a threshold above 0 seconds, not %g", o.Threshold)
-	case m.Overtakes() && (o.Method.Regenerative() || o.Method == LR):
+	case o.Measure.Traits().HasThreshold && !(o.Threshold > 0 && numeric.Finite(o.Threshold)):
+		return refuse("threshold", "%s needs a threshold above 0 seconds, not %g", o.Measure, o.Threshold)
+	case m.Overtakes() && (method.Regenerative || method.Likelihood):
 		return refuse("method", "%s is not valid where jobs overtake each other, as they do after a pool: use %s",
 			o.Method, o.Measure.Method())
-	case o.Method == IPAR && m.Layout == queue.Parallel:
-		return refuse("method", "ipar is not valid for stations in parallel, whose cycles differ: use ipa")
-	case o.Method == LR || o.Method == LRR:
+	case method.Regenerative && method.Pathwise && m.Layout == queue.Parallel:
+		return refuse("method", "%s is not valid for stations in parallel, whose cycles differ: use ipa", o.Method)
+	case method.Likelihood:
 		return o.checkLikelihood(m)
 	case o.Measure.Share():
 		return o.checkSmooth(m)
@@ -105,20 +104,21 @@ func (o Options) checkLikelihood(m *queue.Model) error {
 			return refuse("method", "%s has no score for an overhead that depends on θ: use %s", o.Method, o.Measure.Method())
 		}
 	}
-	if o.Method == LRR && m.Layout == queue.Parallel && o.Baseline != (Baseline{}) {
+	if o.Method.Regenerative() && m.Layout == queue.Parallel && o.Baseline != (Baseline{}) {
 		option := "baseline"
 		if o.Jackknife {
 			option = "jackknife"
 		}
-		return refuse(option, `lrr on stations in parallel needs a baseline for each: use baseline "running", with no jackknife`)
+		return refuse(option, `%s on stations in parallel needs a baseline for each: use baseline "running", with no jackknife`, o.Method)
 	}
 	_, err := o.variables(m)
 	return err
 }
 
 func (o Options) checkSmooth(m *queue.Model) error {
+	pathwise, ownService := o.Method.Traits().Pathwise, o.Measure.def().ownService
 	if o.Smooth == SmoothNone {
-		if o.pathwise() {
+		if pathwise {
 			return refuse("method", "%s is wrong for %s unless it is smoothed, which takes one simulated station "+
 				"with continuous laws: use fdc", o.Method, o.Measure)
 		}
@@ -132,7 +132,7 @@ func (o Options) checkSmooth(m *queue.Model) error {
 	switch {
 	case len(m.Stations) > 1:
 		return refuse("smooth", "smoothing takes one station, not %d: %s", len(m.Stations), instead)
-	case station.Servers > 1 && (o.Measure != Exceedance || o.Smooth != SmoothService):
+	case station.Servers > 1 && (!ownService || o.Smooth != SmoothService):
 		return refuse("smooth", `on a pool only exceedance can be smoothed, and only over the "service": %s`, instead)
 	case o.Smooth == SmoothBoth && (arrivals != queue.Exponential || work != queue.Exponential):
 		return refuse("smooth", `smoothing over "both" takes exponential arrivals and work, not %s and %s: use "auto"`,
@@ -140,10 +140,9 @@ func (o Options) checkSmooth(m *queue.Model) error {
 	case o.Smooth == SmoothService && work == queue.Deterministic,
 		o.Smooth == SmoothArrival && arrivals == queue.Deterministic:
 		return refuse("smooth", "a deterministic %s leaves nothing to integrate out: %s", o.Smooth, instead)
-	case o.pathwise() && o.Smooth == SmoothArrival && o.Measure == Exceedance &&
-		(o.varies(station.Scale) || o.varies(station.Overhead)):
-		return refuse("smooth", `smoothed over the "arrival" alone, exceedance still jumps where a service time `+
-			`crosses the threshold, so %s is wrong: smooth over the "service", or use fdc`, o.Method)
+	case pathwise && ownService && o.Smooth == SmoothArrival && (o.varies(station.Scale) || o.varies(station.Overhead)):
+		return refuse("smooth", `smoothed over the "arrival" alone, %s still jumps where a service time `+
+			`crosses the threshold, so %s is wrong: smooth over the "service", or use fdc`, o.Measure, o.Method)
 	}
 	return nil
 }

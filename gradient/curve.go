@@ -19,7 +19,7 @@ import (
 //
 // Of the other options it uses the measure, the threshold, the laws and the bounds.
 type Curve struct {
-	opts      Options
+	opts      *spec
 	variables []variable
 	stages    int
 	horizon   int64
@@ -34,19 +34,19 @@ type Curve struct {
 // The horizon is the number of jobs in a replication or, for a regenerative
 // method, that of cycles in all, where 0 is no limit.
 func NewCurve(m *queue.Model, opts Options, start []float64, horizon int64, points [][]float64) (*Curve, error) {
-	c := &Curve{opts: opts, horizon: horizon}
+	c := &Curve{opts: newSpec(opts), horizon: horizon}
 	if err := c.check(m, start); err != nil {
 		return nil, err
 	}
 	c.stages = m.Stages()
 	from := m.At(start)
 	scaled, ones := c.scaledModel(m, from), slices.Repeat([]float64{1}, max(len(c.variables), 1))
-	pathwise, g := c.opts.pathwise(), plain
+	pathwise, g := c.opts.method.Pathwise, plain
 	if c.opts.Smooth != SmoothNone {
 		g = smoothed
 	}
 	c.opts.Min, c.opts.Max = ones, ones
-	c.path = newPath(scaled, &c.opts, g, pathwise)
+	c.path = newPath(scaled, c.opts, g, pathwise)
 	c.open.times = make([]tally, len(c.variables))
 
 	for _, theta := range points {
@@ -57,8 +57,8 @@ func NewCurve(m *queue.Model, opts Options, start []float64, horizon int64, poin
 			tilts[i] = newTilt(c.lawOf(v), scaleOf(v, to)/scaleOf(v, from), dLogScale)
 		}
 		point := newReweighing(tilts, m.Parameters, pathwise)
-		if c.opts.Method.Regenerative() {
-			point.critical = c.criticalLength(m, from, tilts)
+		if c.opts.method.Regenerative {
+			point.critical = c.criticalLength(from, tilts)
 		}
 		c.points = append(c.points, point)
 	}
@@ -81,16 +81,16 @@ func scaleOf(v *variable, s *queue.Setting) float64 {
 
 // check refuses what has no likelihood ratio, and finds the variables and the smoothing.
 func (c *Curve) check(m *queue.Model, start []float64) error {
-	o := &c.opts
+	o := c.opts
 	general := Options{Method: FDC, Measure: o.Measure, Threshold: o.Threshold, Min: o.Min, Max: o.Max}
 	if err := general.Check(m); err != nil {
 		return err
 	}
-	o.Measure, o.Smooth = general.Resolve(m).Measure, SmoothNone
+	o.Smooth = SmoothNone
 	switch {
-	case !slices.Contains([]Method{IPA, IPAR, LR, LRR}, o.Method):
+	case !o.method.Pathwise && !o.method.Likelihood:
 		return refuse("method", "a curve takes ipa, ipar, lr or lrr, not %q", o.Method)
-	case c.horizon < 0 || c.horizon == 0 && !o.Method.Regenerative():
+	case c.horizon < 0 || c.horizon == 0 && !o.method.Regenerative:
 		return refuse("method", "a replication needs a horizon of 1 job or more, not %d", c.horizon)
 	case !o.Laws.Known || len(o.Laws.Work) != len(m.Stations):
 		return refuse("method", "likelihood ratios need the laws of the jobs, which only a steady simulation knows")
@@ -113,7 +113,7 @@ func (c *Curve) check(m *queue.Model, start []float64) error {
 			return refuse("method", "a time that is 0 at the start has no likelihood ratio")
 		}
 	}
-	if o.pathwise() && o.Measure.Share() {
+	if o.method.Pathwise && o.share {
 		return c.chooseSmoothing(m)
 	}
 	return nil
@@ -122,7 +122,7 @@ func (c *Curve) check(m *queue.Model, start []float64) error {
 // chooseSmoothing integrates out a time that θ leaves alone. Over any other, the
 // value would depend on θ itself, and not only through the times drawn.
 func (c *Curve) chooseSmoothing(m *queue.Model) error {
-	o := &c.opts
+	o := c.opts
 	for _, o.Smooth = range []Smoothing{SmoothArrival, SmoothService} {
 		scaled := func(v variable) bool { return (v.stage == gapStage) == (o.Smooth == SmoothArrival) }
 		if o.checkSmooth(m) == nil && !slices.ContainsFunc(c.variables, scaled) {
@@ -158,7 +158,7 @@ func (c *Curve) scaledModel(m *queue.Model, s *queue.Setting) *queue.Model {
 // Feed takes jobs until the curve has all its cycles, and returns how many it took.
 // Only whole replications and cycles count.
 func (c *Curve) Feed(jobs queue.Jobs) (taken int) {
-	regenerative := c.opts.Method.Regenerative()
+	regenerative := c.opts.method.Regenerative
 	for taken < jobs.Len() {
 		room := c.horizon - int64(c.open.size)
 		if regenerative {
@@ -186,7 +186,7 @@ func (c *Curve) Feed(jobs queue.Jobs) (taken int) {
 func (c *Curve) add(jobs *queue.Jobs, i int, fresh bool) {
 	// The gap before a job is of the draw that the job before it is in. A smoothed
 	// zero-wait is a function of that draw's times too.
-	early := c.opts.Measure == ZeroWait && c.opts.Smooth != SmoothNone && c.opts.Method.Regenerative()
+	early := c.opts.Smooth != SmoothNone && !c.opts.measure.ownService && c.opts.method.Regenerative
 	if c.open.size > 0 {
 		if len(c.variables) > 0 && c.variables[0].stage == gapStage {
 			c.count(0, jobs, i)

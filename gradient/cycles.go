@@ -35,7 +35,7 @@ type cycles struct {
 	total, other, grad, variance []float64
 }
 
-func newCycles(r ratio, o *Options) *cycles {
+func newCycles(r ratio, o *spec) *cycles {
 	_, size := r.sizes()
 	c := &cycles{ratio: r, Groups: make(fixed[fixed[float64]], 1), total: make([]float64, size), other: make([]float64, size)}
 	if o.Jackknife || o.Variance {

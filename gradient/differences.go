@@ -11,6 +11,24 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
+var fd = methodDef{
+	name:         FD,
+	MethodTraits: MethodTraits{Description: "finite differences on separate jobs", Differences: true, SeparateJobs: true},
+	build:        newDifferences,
+}
+
+var fdc = methodDef{
+	name:         FDC,
+	MethodTraits: MethodTraits{Description: "finite differences on the same jobs", Differences: true},
+	build:        newDifferences,
+}
+
+var spsa = methodDef{
+	name:         SPSA,
+	MethodTraits: MethodTraits{Description: "finite differences along a random direction", Differences: true, RandomDirection: true},
+	build:        newDifferences,
+}
+
 // differences is FD, FDC and SPSA: the measure at θ⁺ less that at θ⁻, over
 // θ⁺ − θ⁻, where both are moved into the bounds. FDC and SPSA give every side the
 // same jobs, and FD gives each its own.
@@ -25,12 +43,12 @@ type differences struct {
 	// taken out first, or each parameter's slope would be noise in all the others.
 	Control fixed[float64] `json:"control"`
 
-	opts    *Options
+	opts    *spec
 	point   []float64
 	balance []float64 // a factor on each parameter's offset
 }
 
-func newDifferences(m *queue.Model, o *Options) *differences {
+func newDifferences(m *queue.Model, o *spec) algorithm {
 	d := &differences{opts: o, point: make([]float64, m.Parameters), balance: slices.Repeat([]float64{1}, m.Parameters)}
 	g := plain
 	if o.Smooth != SmoothNone {
@@ -38,9 +56,9 @@ func newDifferences(m *queue.Model, o *Options) *differences {
 	}
 	_, last := d.ends(m.Parameters - 1)
 	for range last + 1 {
-		d.Sides = append(d.Sides, newPath(m, o, g, o.Method == SPSA))
+		d.Sides = append(d.Sides, newPath(m, o, g, o.method.RandomDirection))
 	}
-	if o.Method == SPSA {
+	if o.method.RandomDirection {
 		d.Control = make(fixed[float64], m.Parameters)
 	}
 	return d
@@ -49,7 +67,7 @@ func newDifferences(m *queue.Model, o *Options) *differences {
 // ends returns the two sides whose difference is parameter p's.
 func (d *differences) ends(p int) (from, to int) {
 	switch {
-	case d.opts.Method == SPSA:
+	case d.opts.method.RandomDirection:
 		return 0, 1
 	case d.opts.Forward:
 		return 0, p + 1
@@ -66,7 +84,7 @@ func (d *differences) begin(e *Estimator, run int) {
 			d.Sides[i].empty()
 		}
 	case e.restarts():
-	case o.Handover && o.Method == FD:
+	case o.Handover && o.method.SeparateJobs:
 		d.Sides[run].follow(&d.Sides[(run+len(d.Sides)-1)%len(d.Sides)])
 	case o.Handover:
 		nearest := d.nearest(theta)
@@ -78,7 +96,7 @@ func (d *differences) begin(e *Estimator, run int) {
 		d.rebalance(e)
 		d.place(theta, &e.Batch)
 	}
-	if o.Method == SPSA && !o.Handover && !e.restarts() {
+	if o.method.RandomDirection && !o.Handover && !e.restarts() {
 		for i := range d.Sides {
 			side := &d.Sides[i]
 			side.Replay.Set(&e.real.Replay)
@@ -104,7 +122,7 @@ func (d *differences) nearest(theta []float64) *path {
 // place moves each side to its θ.
 func (d *differences) place(theta []float64, b *Batch) {
 	o, signs := d.opts, uint64(0)
-	if o.Method == SPSA {
+	if o.method.RandomDirection {
 		signs = rand.NewPCG(o.Seed, uint64(b.N)).Uint64()
 	}
 	delta := d.delta(b)
@@ -134,9 +152,9 @@ func (d *differences) place(theta []float64, b *Batch) {
 // rebalance shrinks the offsets that were not given, where they would do harm.
 func (d *differences) rebalance(e *Estimator) {
 	switch o := d.opts; {
-	case o.Method == SPSA && (!o.Measure.Share() || o.Smooth != SmoothNone):
+	case o.method.RandomDirection && (!o.share || o.Smooth != SmoothNone):
 		d.equalize(e.real.Theta)
-	case o.Method == FD && len(e.Probe) > 0:
+	case o.method.SeparateJobs && len(e.Probe) > 0:
 		// FD's offsets are wide, and are biased where the measure bends sharply.
 		for p, axis := range e.Probe[0].Axes {
 			d.balance[p] = numeric.Clamp(2/axis.Bend, 0.05, 1)
@@ -170,9 +188,9 @@ func (d *differences) delta(b *Batch) float64 {
 		order = 1
 	}
 	switch {
-	case o.Method == FD:
+	case o.method.SeparateJobs:
 		return 0.2 * math.Pow(1+b.Memory/1000, -1/(2*order+2))
-	case o.Measure.Share() && o.Smooth == SmoothNone:
+	case o.share && o.Smooth == SmoothNone:
 		return 0.08 * math.Pow(1+b.Memory/1000, -1/(2*order+1))
 	case o.Forward:
 		return 0.0005
@@ -182,7 +200,7 @@ func (d *differences) delta(b *Batch) float64 {
 }
 
 func (d *differences) feed(e *Estimator, jobs *queue.Jobs) {
-	if d.opts.Method == FD {
+	if d.opts.method.SeparateJobs {
 		d.Sides[e.Fed/e.Batch.Size].serve(jobs)
 		return
 	}

@@ -60,16 +60,6 @@ type Estimate struct {
 	Freedom  int
 }
 
-// A method turns jobs into a gradient. Its exported fields are its state.
-type method interface {
-	// begin comes before each of a batch's runs.
-	begin(e *Estimator, run int)
-	// feed comes after the estimator's paths have served the jobs.
-	feed(e *Estimator, jobs *queue.Jobs)
-	// end fills in the gradient, which is zero until then.
-	end(e *Estimator, estimate *Estimate)
-}
-
 // Estimator estimates gradients, batch after batch. The queue carries over from
 // one to the next, and how the jobs are cut into calls changes nothing.
 //
@@ -77,12 +67,9 @@ type method interface {
 // model and options. The bounds may differ.
 type Estimator struct {
 	model *queue.Model
-	opts  Options
+	opts  *spec
 	runs  int64 // in a batch: 1, or the sides of FD
 
-	// bare says that the real path is all there is, as in plain IPA of a time. Its
-	// batches may be one job long, and are worth a short way through each call.
-	bare bool
 	state
 
 	// real is the queue as it runs under each batch's θ. inner is the one that
@@ -99,58 +86,32 @@ func New(m *queue.Model, opts Options) (*Estimator, error) {
 	if err := opts.Check(m); err != nil {
 		return nil, err
 	}
-	o := opts.Resolve(m)
-	o.Restart = o.Restart && !o.Method.Regenerative()
-	o.Clear = o.Clear && o.Method == IPA
+	o := newSpec(opts.Resolve(m))
+	o.Restart = o.Restart && !o.method.Regenerative
+	o.Clear = o.Clear && o.method.Pathwise && !o.method.Regenerative
 	e := &Estimator{model: m, opts: o, runs: 1, gradient: make([]float64, m.Parameters)}
-	e.Paths = fixed[path]{newPath(m, &e.opts, plain, true)}
-	if o.pathwise() && o.Smooth != SmoothNone {
-		e.Paths = append(e.Paths, newPath(m, &e.opts, smoothed, true))
-	} else if o.Clear || o.Restart && (o.Method == IPA || o.Method == LR) {
-		e.Paths = append(e.Paths, newPath(m, &e.opts, plain, true))
+	e.Paths = fixed[path]{newPath(m, o, plain, true)}
+	if o.method.Pathwise && o.Smooth != SmoothNone {
+		e.Paths = append(e.Paths, newPath(m, o, smoothed, true))
+	} else if o.Clear || o.Restart && !o.method.Differences {
+		e.Paths = append(e.Paths, newPath(m, o, plain, true))
 	}
 	e.real, e.inner = &e.Paths[0], &e.Paths[len(e.Paths)-1]
 	e.Watch.symptom = o.symptom()
-	if o.Curvature && o.Measure != ZeroWait {
-		e.Probe = fixed[probe]{newProbe(m, &e.opts)}
+	if o.Curvature && (!o.share || o.measure.HasThreshold) { // any other share has no pathwise gradient
+		e.Probe = fixed[probe]{newProbe(m, o)}
 	}
-
-	e.bare = o.Method == IPA && len(e.Paths) == 1 && len(e.Probe) == 0 && !m.Overtakes()
-
-	var variables [][]variable
-	if o.Method == LR || o.Method == LRR {
-		variables, _ = o.variables(m) // Check has tried it
-	}
-	switch {
-	case o.Method == IPA:
-		e.Method = &perturbation{}
-	case o.Method == IPAR:
-		e.Method = newCycles(pathwiseRatio{m.Parameters}, &o)
-	case o.Method == LRR && o.Baseline.None:
-		e.Method = newCycles(likelihoodRatio{variables[0], o.EstimateRate}, &o)
-	case o.Method == LR || o.Method == LRR:
-		e.Method = newLikelihood(variables)
-	default:
-		d := newDifferences(m, &e.opts)
-		if e.Method = d; o.Method == FD {
-			e.runs = int64(len(d.Sides))
-		}
+	e.Method = o.method.build(m, o)
+	if d, ok := e.Method.(*differences); ok && o.method.SeparateJobs {
+		e.runs = int64(len(d.Sides))
 	}
 	return e, nil
 }
 
 // Begin starts a batch at theta, which must be within the bounds.
 func (e *Estimator) Begin(theta []float64, b Batch) {
-	// Copied whole, a struct just written field by field would stall the processor.
-	to := &e.Batch
-	to.N, to.Size, to.Memory, to.Patience = b.N, b.Size, b.Memory, b.Patience
-	to.Empty, to.Sunk, to.Continues = b.Empty, b.Sunk, b.Continues
-	if e.bare && b.Size > 0 && !b.Empty && !b.Sunk {
-		e.Fed = 0
-		e.real.begin(theta)
-		return
-	}
-	if e.InCycles = e.opts.Method.Regenerative(); b.Size <= 0 {
+	e.Batch, e.InCycles = b, e.opts.method.Regenerative
+	if b.Size <= 0 {
 		e.Batch.Size, e.InCycles = e.autoSize(b.Memory)
 	}
 	e.Fed, e.Watch.Cycles, e.Watch.Stuck = 0, 0, false
@@ -216,15 +177,9 @@ func (e *Estimator) Done() bool {
 // Feed takes jobs until the batch is done, and returns how many it took.
 func (e *Estimator) Feed(jobs queue.Jobs) int { return e.FeedRange(&jobs, 0, jobs.Len()) }
 
-// FeedRange is [Estimator.Feed] of jobs.Slice(from, to), and quicker for very
-// short batches.
+// FeedRange is [Estimator.Feed] of jobs.Slice(from, to). It is low-level: it only
+// saves a copy, for batches of a few jobs.
 func (e *Estimator) FeedRange(jobs *queue.Jobs, from, to int) int {
-	if n := min(e.Batch.Size-e.Fed, int64(to-from)); e.bare && n <= stride {
-		e.Fed += n
-		e.part.SetSlice(jobs, from, from+int(n))
-		e.real.serve(&e.part)
-		return int(n)
-	}
 	at := from
 	for at < to && !e.Done() {
 		n := int(min(e.room(), int64(to-at)))
@@ -265,20 +220,14 @@ func (e *Estimator) endRun() {
 // End ends the batch, done or not. The estimate is valid until the next call.
 func (e *Estimator) End() *Estimate {
 	est := &e.estimate
-	if e.bare && e.Fed > 0 && est.Gradient != nil { // the other fields never change
-		est.Jobs, est.Weight = e.Fed, float64(e.Fed)
-		est.Value = e.real.Value / est.Weight
-		est.Delay = est.Value
-		e.real.meanGradient(est.Gradient, est.Weight)
-		return est
-	}
 	*est = Estimate{Jobs: e.Fed, Cycles: e.Watch.Cycles, Weight: float64(e.Fed), Stuck: e.Watch.Stuck}
 	if e.Fed == 0 {
 		return est
 	}
 	e.endRun()
 	est.Value, est.Gradient = e.real.Value/est.Weight, e.gradient
-	if est.Delay = est.Value; e.opts.Measure.Share() {
+	est.Delay = est.Value
+	if e.opts.share {
 		est.Delay = e.real.Delay / est.Weight
 	}
 	clear(e.gradient)

@@ -6,6 +6,12 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
+var ipa = methodDef{
+	name:         IPA,
+	MethodTraits: MethodTraits{Description: "perturbation analysis", Pathwise: true},
+	build:        func(*queue.Model, *spec) algorithm { return &perturbation{} },
+}
+
 // perturbation is IPA: the mean over the batch of each job's derivative along
 // the sample path. The path has done all the work.
 type perturbation struct{}
@@ -15,6 +21,12 @@ func (*perturbation) feed(*Estimator, *queue.Jobs) {}
 
 func (*perturbation) end(e *Estimator, est *Estimate) {
 	e.inner.meanGradient(est.Gradient, est.Weight)
+}
+
+var ipar = methodDef{
+	name:         IPAR,
+	MethodTraits: MethodTraits{Description: "perturbation analysis over regenerative cycles", Pathwise: true, Regenerative: true},
+	build:        func(m *queue.Model, o *spec) algorithm { return newCycles(pathwiseRatio{m.Parameters}, o) },
 }
 
 // pathwiseRatio is IPAR: the sum of the jobs' derivatives over whole cycles,

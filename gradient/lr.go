@@ -7,6 +7,12 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
+var lr = methodDef{
+	name:         LR,
+	MethodTraits: MethodTraits{Description: "likelihood ratios", Likelihood: true},
+	build:        newLikelihood,
+}
+
 // likelihood is the mean over the batch of (Xᵢ − b)·Zᵢ, where Xᵢ is a job's
 // value, b the baseline, and Zᵢ a sum of scores in the job's line:
 //
@@ -58,7 +64,8 @@ type lineScores struct {
 	Oldest int       `json:"oldest,omitempty"`
 }
 
-func newLikelihood(variables [][]variable) *likelihood {
+func newLikelihood(m *queue.Model, o *spec) algorithm {
+	variables, _ := o.variables(m) // Check has tried it
 	l := &likelihood{Routes: make(fixed[routeSums], len(variables))}
 	for r, route := range variables {
 		l.width = max(l.width, len(route))
@@ -83,7 +90,7 @@ func (s *lineScores) clear() {
 }
 
 func (l *likelihood) begin(e *Estimator, _ int) {
-	if e.opts.Method == LR && !e.Batch.Continues || e.Batch.Empty {
+	if !e.opts.method.Regenerative && !e.Batch.Continues || e.Batch.Empty {
 		for i := range l.Lines {
 			l.Lines[i].clear()
 		}
@@ -91,8 +98,8 @@ func (l *likelihood) begin(e *Estimator, _ int) {
 }
 
 func (l *likelihood) feed(e *Estimator, jobs *queue.Jobs) {
-	o, path, stages := &e.opts, e.inner, e.model.Stages()
-	regenerative := o.Method == LRR
+	o, path, stages := e.opts, e.inner, e.model.Stages()
+	regenerative := o.method.Regenerative
 	whole, windowed := !regenerative && !o.Decomposed, !regenerative && o.Window != nil
 	for i, x := range path.values {
 		route := jobs.RouteOf(i)
@@ -148,7 +155,7 @@ func (s *lineScores) slide(variables int, window float64) {
 }
 
 func (l *likelihood) end(e *Estimator, est *Estimate) {
-	o := &e.opts
+	o := e.opts
 	l.Turnover.Sum, l.Turnover.Count = float64(est.Cycles), est.Weight
 	if turnover := l.Turnover.close(e.Batch.Memory, recency); e.InCycles && est.Cycles > 0 && turnover > 0 {
 		est.Weight = float64(est.Cycles) / turnover // the batch's own length would bias it

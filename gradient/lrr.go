@@ -2,6 +2,18 @@ package gradient
 
 import "github.com/thetad/thetad/queue"
 
+var lrr = methodDef{
+	name:         LRR,
+	MethodTraits: MethodTraits{Description: "likelihood ratios over regenerative cycles", Likelihood: true, Regenerative: true},
+	build: func(m *queue.Model, o *spec) algorithm {
+		if !o.Baseline.None {
+			return newLikelihood(m, o)
+		}
+		variables, _ := o.variables(m) // Check has tried it
+		return newCycles(likelihoodRatio{variables[0], o.EstimateRate}, o)
+	},
+}
+
 // likelihoodRatio is regenerative LR as the papers have it. For a cycle of τ
 // jobs whose values add up to Y and whose scores add up to S, it is
 //

@@ -2,52 +2,6 @@ package gradient
 
 import "github.com/thetad/thetad/queue"
 
-// Method names a way to estimate a gradient.
-type Method string
-
-// The methods.
-const (
-	Auto Method = "auto" // the best that is valid; also the zero Method
-	IPA  Method = "ipa"  // infinitesimal perturbation analysis: the derivative of the sample path
-	IPAR Method = "ipar" // IPA over whole regenerative cycles
-	FD   Method = "fd"   // finite differences, each side on jobs of its own
-	FDC  Method = "fdc"  // finite differences, every side on the same jobs
-	SPSA Method = "spsa" // FDC along one random direction
-	LR   Method = "lr"   // the likelihood ratio of a batch
-	LRR  Method = "lrr"  // the likelihood ratio of regenerative cycles
-)
-
-// Methods lists the methods.
-func Methods() []Method { return []Method{Auto, IPA, IPAR, FD, FDC, SPSA, LR, LRR} }
-
-// Regenerative reports whether the method's batches are counted in cycles.
-func (m Method) Regenerative() bool { return m == IPAR || m == LRR }
-
-// Measure names what is averaged over jobs.
-type Measure string
-
-// The measures.
-const (
-	Sojourn    Measure = "sojourn"    // seconds from arrival to the end of service; also the zero Measure
-	Wait       Measure = "wait"       // seconds not in service
-	Exceedance Measure = "exceedance" // 1 for a sojourn above the threshold, else 0
-	ZeroWait   Measure = "zero-wait"  // 1 for a job that is served at once, else 0
-)
-
-// Measures lists the measures.
-func Measures() []Measure { return []Measure{Sojourn, Wait, Exceedance, ZeroWait} }
-
-// Share reports whether the measure is a share of jobs, and not a time.
-func (m Measure) Share() bool { return m == Exceedance || m == ZeroWait }
-
-// Method returns a method that is valid for the measure on every model.
-func (m Measure) Method() Method {
-	if m.Share() {
-		return FDC
-	}
-	return IPA
-}
-
 // Smoothing says what is integrated out of a share, to make each job's value a
 // probability that moves continuously with θ.
 type Smoothing string
@@ -130,4 +84,16 @@ type Options struct {
 	Curvature bool
 	// Variance asks for [Estimate.Variance].
 	Variance bool
+}
+
+// spec is resolved options, with the method and the measure looked up.
+type spec struct {
+	Options
+	method  methodDef
+	measure measureDef
+	share   bool // whether the measure is a share of jobs
+}
+
+func newSpec(o Options) *spec {
+	return &spec{Options: o, method: o.Method.def(), measure: o.Measure.def(), share: o.Measure.Share()}
 }

@@ -12,11 +12,12 @@ import (
 type path struct {
 	pathState
 
-	opts     *Options
+	opts     *spec
 	gauge    gauge
 	width    int // of a gradient: the number of parameters, or 0
 	parallel bool
 	setting  *queue.Setting
+	scene    scene // for smoothing; as a local it would escape to the heap
 
 	// Of the jobs just served.
 	out               *queue.Outcomes
@@ -49,7 +50,7 @@ const (
 	blurred
 )
 
-func newPath(m *queue.Model, o *Options, g gauge, tangents bool) path {
+func newPath(m *queue.Model, o *spec, g gauge, tangents bool) path {
 	p := path{opts: o, gauge: g, parallel: m.Layout == queue.Parallel, setting: m.At(o.Max)}
 	p.Theta, p.Replay = slices.Clone(o.Max), *queue.NewReplay(m)
 	if tangents {
@@ -68,13 +69,9 @@ func newPath(m *queue.Model, o *Options, g gauge, tangents bool) path {
 // begin moves the path to theta, and clears its sums.
 func (p *path) begin(theta []float64) {
 	p.Begun, p.Value, p.Delay = true, 0, 0
-	if p.width == 1 && !p.parallel {
-		p.Theta[0], p.Gradient[0] = theta[0], 0
-	} else {
-		copy(p.Theta, theta)
-		clear(p.Gradient)
-		clear(p.Routing)
-	}
+	copy(p.Theta, theta)
+	clear(p.Gradient)
+	clear(p.Routing)
 	p.setting.Move(p.Theta)
 }
 
@@ -108,13 +105,10 @@ func (p *path) flush() {
 // depend on how the jobs were cut.
 func (p *path) add(jobs *queue.Jobs, out *queue.Outcomes) {
 	p.out = out
-	switch p.opts.Measure {
-	case Sojourn:
-		p.values, p.gradients = out.Sojourn, out.DSojourn
-	case Wait:
-		p.values, p.gradients = out.Wait, out.DWait
-	default:
+	if p.opts.share {
 		p.readShare(jobs)
+	} else {
+		p.values, p.gradients = p.opts.measure.read(out)
 	}
 	switch {
 	case p.parallel:
@@ -178,19 +172,13 @@ func (p *path) readShare(jobs *queue.Jobs) {
 		p.readSmoothed(jobs)
 		return
 	}
-	perSecond := 1.0
-	if p.opts.Measure == Exceedance {
-		perSecond = 1 / threshold
-		for i, x := range out.Sojourn {
-			p.values[i] = indicator(x > threshold)
-		}
-	} else {
-		for i, w := range out.Wait {
-			p.values[i] = indicator(w == 0)
-		}
-	}
+	p.opts.measure.count(p.values, out, threshold)
 	if p.width == 0 {
 		return
+	}
+	perSecond := 1.0
+	if p.opts.measure.HasThreshold {
+		perSecond = 1 / threshold
 	}
 	delay := p.Delay
 	for _, x := range out.Sojourn {

@@ -37,7 +37,7 @@ type shift struct {
 
 const leastShift, mostShift = 0.001, 0.02
 
-func newProbe(m *queue.Model, o *Options) probe {
+func newProbe(m *queue.Model, o *spec) probe {
 	d := m.Parameters
 	pr := probe{Axes: make(fixed[shift], d), point: make([]float64, d), curvature: make([]float64, d*d)}
 	for range d + 1 {
@@ -68,7 +68,7 @@ func (pr *probe) begin(e *Estimator) {
 		}
 	}
 	if pr.Running {
-		pr.place(e.real.Theta, &e.opts)
+		pr.place(e.real.Theta, e.opts)
 	}
 }
 
@@ -87,7 +87,7 @@ func (s *shift) adapt() {
 	s.Share, s.Change, s.Base = numeric.Clamp(share, leastShift, mostShift), 0, 0
 }
 
-func (pr *probe) place(theta []float64, o *Options) {
+func (pr *probe) place(theta []float64, o *spec) {
 	copy(pr.point, theta)
 	for p, x := range theta {
 		offset := pr.Axes[p].Share * numeric.Size(x, o.Min[p], o.Max[p])

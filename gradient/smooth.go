@@ -38,7 +38,8 @@ type scene struct {
 
 func (p *path) readSmoothed(jobs *queue.Jobs) {
 	t, out, last, o := &p.setting.Stations[0], p.out, &p.Last, p.opts
-	s := scene{arrivals: &o.Laws.Arrivals, work: &o.Laws.Work[0]}
+	s := &p.scene
+	s.arrivals, s.work = &o.Laws.Arrivals, &o.Laws.Work[0]
 	for i := range p.values {
 		s.gap, s.amount, s.first = jobs.Gap[i], jobs.Work[i], !last.Exists
 		for q := range max(p.width, 1) {
@@ -51,12 +52,7 @@ func (p *path) readSmoothed(jobs *queue.Jobs) {
 			s.scale, s.overhead, s.stretch = by(t.Scale, t.DScale), by(t.Overhead, t.DOverhead), by(t.Stretch, t.DStretch)
 			s.wait, s.lastWait = by(out.Wait[i], out.DWait[i*p.width:]), by(last.Wait, last.DWait)
 			s.backlog = by(last.Sojourn, last.DSojourn)
-			var chance dual.Number
-			if o.Measure == Exceedance {
-				chance = s.exceedance(o.Smooth, dual.Number{Real: o.Threshold})
-			} else {
-				chance = s.zeroWait(o.Smooth)
-			}
+			chance := o.measure.chance(s, o.Smooth, o.Threshold)
 			if p.values[i] = chance.Real; p.width > 0 {
 				p.gradients[i*p.width+q] = chance.Emag
 			}
@@ -70,7 +66,7 @@ func (p *path) readSmoothed(jobs *queue.Jobs) {
 var one = dual.Number{Real: 1}
 
 // zeroWait returns P(Aᵢ ≥ Wᵢ₋₁ + Sᵢ₋₁), over Sᵢ₋₁, Aᵢ or both.
-func (s *scene) zeroWait(over Smoothing) dual.Number {
+func (s *scene) zeroWait(over Smoothing, _ float64) dual.Number {
 	switch {
 	case s.first:
 		return one
@@ -86,7 +82,8 @@ func (s *scene) zeroWait(over Smoothing) dual.Number {
 }
 
 // exceedance returns P(max(Xᵢ₋₁ − Aᵢ, 0) + Sᵢ > L), over Sᵢ, Aᵢ or both.
-func (s *scene) exceedance(over Smoothing, limit dual.Number) dual.Number {
+func (s *scene) exceedance(over Smoothing, threshold float64) dual.Number {
+	limit := dual.Number{Real: threshold}
 	if over == SmoothService {
 		return dual.Sub(one, s.serviceWithin(dual.Sub(limit, s.wait)))
 	}

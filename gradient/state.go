@@ -14,7 +14,7 @@ type state struct {
 	Fed      int64        `json:"fed"`
 	Paths    fixed[path]  `json:"paths"`
 	Watch    watch        `json:"watch"`
-	Method   method       `json:"method"`
+	Method   algorithm    `json:"method"`
 	Probe    fixed[probe] `json:"probe"` // one or none
 }
 
@@ -29,7 +29,7 @@ func (e *Estimator) UnmarshalJSON(data []byte) error {
 	if e.model == nil {
 		return errShape
 	}
-	fresh, err := New(e.model, e.opts)
+	fresh, err := New(e.model, e.opts.Options)
 	if err != nil {
 		return err
 	}
@@ -49,7 +49,7 @@ func (e *Estimator) fits() bool {
 		return false
 	}
 	return e.Method != nil && e.Batch.Size >= 0 && e.Batch.Size <= most && e.Fed >= 0 && e.Fed <= most &&
-		e.Watch.Cycles >= 0 && (e.InCycles && e.opts.Method.Regenerative() || !e.InCycles && e.Fed <= e.Batch.Size*e.runs)
+		e.Watch.Cycles >= 0 && (e.InCycles && e.opts.method.Regenerative || !e.InCycles && e.Fed <= e.Batch.Size*e.runs)
 }
 
 // fixed is a slice whose length the model and the options decide. It is decoded

@@ -14,7 +14,7 @@ import (
 // each job, under laws that are tilted twice as far. There a cycle has n jobs with
 // a chance like n^(−3/2)·dⁿ, and its gradient grows as n². So the variance is a sum
 // of n^(5/2)·(md)ⁿ, which peaks at n = 2.5 / −ln(md).
-func (c *Curve) criticalLength(m *queue.Model, from *queue.Setting, tilts []tilt) float64 {
+func (c *Curve) criticalLength(from *queue.Setting, tilts []tilt) float64 {
 	laws := &c.opts.Laws
 	logM, stretch, scales := 0.0, from.Stations[0].Stretch, make([]float64, len(from.Stations))
 	for i, t := range from.Stations {
@@ -32,7 +32,9 @@ func (c *Curve) criticalLength(m *queue.Model, from *queue.Setting, tilts []tilt
 		random := scales[i] * work.Mean()
 		service := random + from.Stations[i].Overhead
 		if service > 0 {
-			load := service / (float64(max(m.Stations[i].Servers, 1)) * stretch * laws.Arrivals.Mean())
+			tilted := from.Stations[i]
+			tilted.Scale, tilted.Stretch = scales[i], stretch
+			load := tilted.Utilization(laws.Arrivals.Mean(), work.Mean())
 			logD = max(logD, logDecay(load, laws.Arrivals.SCV(), work.SCV()*random*random/(service*service)))
 		}
 	}

@@ -13,13 +13,13 @@ const (
 	jobExceeds
 )
 
-func (o Options) symptom() symptom {
+func (o *spec) symptom() symptom {
 	switch {
-	case o.Method.Regenerative():
+	case o.method.Regenerative:
 		return cycleGoesOn
-	case o.Measure == Exceedance:
+	case o.measure.HasThreshold:
 		return jobExceeds
-	case o.Method == LR || o.Method == FD:
+	case o.method.Likelihood || o.method.SeparateJobs:
 		return jobWaits
 	default:
 		return noSymptom

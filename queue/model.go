@@ -35,6 +35,8 @@ type Station struct {
 	Share    Func // in parallel, the station's share of arrivals; nil is 1
 }
 
+func (s *Station) servers() int { return max(s.Servers, 1) }
+
 // Model describes a queue as a function of θ.
 type Model struct {
 	Parameters int // the length of θ

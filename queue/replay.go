@@ -123,7 +123,7 @@ func (r *Replay) Nudge(step []float64) {
 func (r *Replay) Servers() (n int) {
 	for _, l := range r.state.Lines {
 		for _, s := range r.model.Stations[l.Station:][:r.model.Stages()] {
-			n += max(s.Servers, 1)
+			n += s.servers()
 		}
 	}
 	return n
@@ -201,7 +201,7 @@ func (r *Replay) misfit(l line) bool {
 		return true
 	}
 	for i, s := range l.Stages {
-		if len(s.Servers) > max(r.model.Stations[l.Station+i].Servers, 1) || len(s.DFree) != len(s.Servers)*r.width ||
+		if len(s.Servers) > r.model.Stations[l.Station+i].servers() || len(s.DFree) != len(s.Servers)*r.width ||
 			slices.ContainsFunc(s.Servers, func(v server) bool { return v.Slot < 0 || v.Slot >= len(s.Servers) }) ||
 			slices.ContainsFunc(s.Held, func(job *transit) bool {
 				return !r.overtakes || job == nil || len(job.D) != 3*r.width || len(job.Work) != stages

@@ -19,12 +19,19 @@ type binding struct {
 
 // Terms are a station's coefficients at one θ, and their gradients.
 type Terms struct {
+	Servers  int // at least 1
 	Scale    float64
 	Overhead float64
 	Share    float64
 	Stretch  float64 // interarrival time over gap: 1 / (admit × share)
 
 	DScale, DOverhead, DShare, DStretch []float64
+}
+
+// Utilization returns the fraction of the time that each server is busy, for jobs
+// of this mean gap and mean work. From 1 up, the backlog grows without end.
+func (t *Terms) Utilization(gap, work float64) float64 {
+	return (t.Overhead + t.Scale*work) / (t.Stretch * gap * float64(t.Servers))
 }
 
 // leastShare keeps the gaps of a station with no share finite.
@@ -42,7 +49,10 @@ func (m *Model) At(theta []float64) *Setting {
 	bind(m.Admit, &s.admit, s.dAdmit)
 	for i, station := range m.Stations {
 		t := &s.Stations[i]
-		*t = Terms{Scale: 1, Share: 1, Stretch: 1, DScale: vector(), DOverhead: vector(), DShare: vector(), DStretch: vector()}
+		*t = Terms{
+			Servers: station.servers(), Scale: 1, Share: 1, Stretch: 1,
+			DScale: vector(), DOverhead: vector(), DShare: vector(), DStretch: vector(),
+		}
 		bind(station.Scale, &t.Scale, t.DScale)
 		bind(station.Overhead, &t.Overhead, t.DOverhead)
 		bind(station.Share, &t.Share, t.DShare)

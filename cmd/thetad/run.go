@@ -12,7 +12,6 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/live/daemon"
 )
 
@@ -52,7 +51,7 @@ func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) err
 	if err != nil {
 		return err
 	}
-	if c.Gradient.Measure == gradient.ZeroWait {
+	if c.Gradient.Measure.Traits().HigherIsBetter {
 		r.log.Warn(c.Place("objective.measure") + ": zero-wait is the share of jobs served at once, so minimizing it makes more of them wait: " +
 			`"wait" or "exceedance" is probably meant`)
 	}

@@ -98,8 +98,7 @@ func (d *detector) overloaded(m *queue.Model, theta []float64) bool {
 	for r, route := range d.Routes {
 		gap := &route.Series[0]
 		for stage, work := range route.Series[1:] {
-			t := &terms[r+stage]
-			u := (t.Overhead + t.Scale*work.Average) / (t.Stretch * gap.Average * float64(max(m.Stations[r+stage].Servers, 1)))
+			u := terms[r+stage].Utilization(gap.Average, work.Average)
 			if gap.Readings > 4*leastKnown && u > 1+1/math.Sqrt(gap.Readings) {
 				return true
 			}

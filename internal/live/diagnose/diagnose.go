@@ -42,7 +42,7 @@ func New(c *config.Config) *Checks {
 	d := &Checks{model: c.Model, setting: c.Model.At(c.Start(0)), logScale: make([]float64, stations), state: state{
 		Replay: queue.NewReplay(c.Model), Scales: make([]scaleCheck, stations), Work: make([]lawCheck, stations),
 	}}
-	if method := c.Gradient.Method; method == gradient.LR || method == gradient.LRR {
+	if c.Gradient.Method.Traits().Likelihood {
 		d.laws = &c.Gradient.Laws
 		d.arrivals = c.Model.Admit != nil || c.Model.Layout == queue.Parallel
 	}

@@ -6,7 +6,6 @@ import (
 	"sort"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/base/input"
 )
 
@@ -23,7 +22,7 @@ func (d *design) layBudget(ctx context.Context) (err error) {
 	switch {
 	case e.Replications > 1:
 		d.share(float64(jobs), e.Replications)
-	case e.Replications == 1 && o.Method != gradient.LR:
+	case e.Replications == 1 && !d.method.Likelihood:
 		d.cut(float64(jobs))
 	case e.Scheme == config.SchemeGrowing:
 		p, unit := d.power(), d.unit(float64(jobs))
@@ -34,13 +33,13 @@ func (d *design) layBudget(ctx context.Context) (err error) {
 		// Emptying the queue only adds bias, except where the sides of FD or the scores
 		// of LR must be cut apart anyway. A log is one run as it stands.
 		d.joined = d.joined || e.Replications == 1 || c.Source == config.SourceTrace || o.Window != nil ||
-			o.Method != gradient.FD && o.Method != gradient.LR
+			!d.method.SeparateJobs && !d.method.Likelihood
 		d.split(float64(jobs))
 	}
 	if !d.joined && d.utilization >= 1 {
 		d.warnf("at utilization %.3g the queue has no steady state: the result is that of this horizon alone", d.utilization)
 	}
-	if o.Method == gradient.FD || o.Method == gradient.LR && o.Window == nil {
+	if d.method.SeparateJobs || d.method.Likelihood && o.Window == nil {
 		d.notef("the interval allows for noise, but not for the bias of a finite horizon, which at the best split is about as large")
 	}
 	return err
@@ -67,13 +66,13 @@ func (d *design) unit(jobs float64) float64 { return max(min(d.relaxation, jobs/
 // estimators".
 func (d *design) power() float64 {
 	switch o := &d.options; {
-	case d.continuous() && o.Method == gradient.SPSA:
+	case d.continuous() && d.method.RandomDirection:
 		return 2 // any p from 1 up will do, and each new direction costs it some bias
 	case d.continuous():
 		return 1
-	case o.Method == gradient.LR && o.Baseline.None, o.Method == gradient.FD && o.Forward:
+	case d.method.Likelihood && o.Baseline.None, d.method.SeparateJobs && o.Forward:
 		return 1.0 / 3
-	case o.Method == gradient.LR, o.Method == gradient.FD, o.Forward:
+	case d.method.Likelihood, d.method.SeparateJobs, o.Forward:
 		return 1.0 / 2
 	default:
 		return 2.0 / 3
@@ -83,7 +82,7 @@ func (d *design) power() float64 {
 // sides returns how many times its size a piece takes from the source.
 func (d *design) sides() int64 {
 	switch parameters := int64(len(d.theta)); {
-	case d.options.Method != gradient.FD:
+	case !d.method.SeparateJobs:
 		return 1
 	case d.options.Forward:
 		return parameters + 1

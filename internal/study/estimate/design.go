@@ -18,6 +18,7 @@ type design struct {
 	sample  *Sample
 	theta   []float64
 	options gradient.Options // resolved
+	method  gradient.MethodTraits
 
 	utilization, relaxation float64
 
@@ -40,10 +41,11 @@ const (
 
 func newDesign(ctx context.Context, c *config.Config, s *Sample, theta []float64) (*design, error) {
 	d := &design{config: c, sample: s, theta: theta, options: choose(c)}
+	d.method = d.options.Method.Traits()
 	d.utilization, d.relaxation = s.Load(c.Model, theta)
 	var err error
 	switch {
-	case d.options.Method.Regenerative():
+	case d.method.Regenerative:
 		err = d.layCycles(ctx)
 	case c.Estimate.Horizon == nil:
 		err = d.layBudget(ctx)
@@ -62,7 +64,8 @@ func newDesign(ctx context.Context, c *config.Config, s *Sample, theta []float64
 // knows them, and has no earlier batches for a regenerative baseline.
 func choose(c *config.Config) gradient.Options {
 	o := c.Gradient
-	if o.Method != gradient.LR {
+	method := o.Method.Traits()
+	if !method.Likelihood || method.Regenerative {
 		o.Window = nil
 	}
 	if o.Method == gradient.Auto {
@@ -73,7 +76,7 @@ func choose(c *config.Config) gradient.Options {
 	if c.Estimate.Scheme != config.SchemeBatches {
 		o.Restart, o.Clear, o.Handover = false, false, false // they say what one batch leaves to the next
 	}
-	if o.Method == gradient.LRR && !o.Baseline.Fixed {
+	if method.Likelihood && method.Regenerative && !o.Baseline.Fixed {
 		if o.Baseline.None = true; o.Check(c.Model) != nil {
 			o.Baseline.None = false
 		}
@@ -104,7 +107,7 @@ func (d *design) layHorizon(ctx context.Context) (err error) {
 		d.split(last)
 		d.joined, d.growing = true, false
 		d.notef("lr learns its baseline or rate from earlier batches, so the one run is cut into batches, for the steady state")
-	case o.Method == gradient.LR && o.Window == nil:
+	case d.method.Likelihood && o.Window == nil:
 		d.notef("there is no interval, as lr makes one sample of a whole run: add estimate.replications, or a gradient.window")
 	default:
 		d.cut(last)
@@ -189,13 +192,13 @@ func (d *design) layCycles(ctx context.Context) error {
 // ratio reports whether the estimator is a function of sums over cycles, which
 // comes with its own variance.
 func (d *design) ratio() bool {
-	return d.options.Method == gradient.IPAR || d.options.Method == gradient.LRR && d.options.Baseline.None
+	return d.method.Regenerative && (d.method.Pathwise || d.options.Baseline.None)
 }
 
 // learns reports whether the first pieces are of use only to the later ones.
 func (d *design) learns() bool {
 	o := &d.options
-	return o.Method == gradient.LR && o.Window == nil && (o.EstimateRate || o.Baseline == gradient.Baseline{})
+	return d.method.Likelihood && !d.method.Regenerative && o.Window == nil && (o.EstimateRate || o.Baseline == gradient.Baseline{})
 }
 
 // length returns about how many jobs or cycles the pieces have in all.
@@ -230,7 +233,7 @@ func (d *design) fixDelta() {
 		delta = o.Delta(1)
 	case o.Delta != nil:
 		delta = o.Delta(float64(d.n))
-	case d.differences() && d.continuous():
+	case d.method.Differences && d.continuous():
 		// A smaller delta adds no noise here, so its bias can fall as 1/√jobs at least.
 		delta = math.Inf(1)
 		for p, x := range d.theta {
@@ -244,17 +247,11 @@ func (d *design) fixDelta() {
 	o.Delta = func(float64) float64 { return min(delta, math.MaxFloat64) }
 }
 
-func (d *design) differences() bool {
-	m := d.options.Method
-	return m == gradient.FD || m == gradient.FDC || m == gradient.SPSA
-}
-
 // continuous reports whether the method sees a sample path that has no jumps in θ.
 func (d *design) continuous() bool {
-	o := &d.options
-	pathwise := *o
+	pathwise := d.options
 	pathwise.Method = gradient.IPA
-	return o.Method != gradient.FD && o.Method != gradient.LR && pathwise.Check(d.config.Model) == nil
+	return !d.method.SeparateJobs && !d.method.Likelihood && pathwise.Check(d.config.Model) == nil
 }
 
 func (d *design) notef(format string, args ...any) {

@@ -115,11 +115,11 @@ func (d *design) describe(o *Outcome) *Result {
 // caution says where an outcome is less sure than its interval makes it look.
 func (d *design) caution(o *Outcome) {
 	c, method := d.config, d.options.Method
-	if (method == gradient.LR || method == gradient.LRR) && !d.options.Laws.Known {
+	if d.method.Likelihood && !d.options.Laws.Known {
 		d.notef("%s takes the jobs to be independent, and of the laws in queue.arrivals and queue.work; %s assumes neither",
 			method, d.options.Measure.Method())
 	}
-	if method == gradient.IPAR && !d.options.Laws.Known {
+	if d.method.Pathwise && d.method.Regenerative && !d.options.Laws.Known {
 		d.notef("the interval takes the cycles to be independent, so it is too narrow if the traffic drifts; that of %s allows for more", d.options.Measure.Method())
 	}
 	if o.Margins == nil && (d.n > 1 && !d.joined || d.groups > 0 || method.Regenerative()) {

@@ -102,11 +102,11 @@ func (d *design) piece(ctx context.Context, e *gradient.Estimator, source *rewin
 	switch {
 	case d.timed:
 		b.Size = longest
-	case d.options.Method.Regenerative():
+	case d.method.Regenerative:
 		b.Patience, jobs = Patience, math.MaxInt64
-	case d.differences() && d.growing:
+	case d.method.Differences && d.growing:
 		b.Memory = float64(o.Jobs + jobs)
-	case d.differences():
+	case d.method.Differences:
 		b.Memory = d.length()
 	}
 	e.Begin(d.theta, b)
@@ -138,7 +138,7 @@ func (d *design) tooShort(piece int64, o *Outcome) error {
 		part = "the log, within optimizer.budget,"
 	}
 	const remedy = "lower it or estimate.replications, or leave both out to use the whole log"
-	if d.options.Method.Regenerative() {
+	if d.method.Regenerative {
 		return input.Errorf(c.Place("estimate.horizon"), "%s has %d cycles, and %.0f are asked for: %s", part, o.Cycles, d.length(), remedy)
 	}
 	return input.Errorf(c.Place("estimate.horizon"), "%s has %d jobs, which run out in replication %d of %d: %s",
@@ -186,7 +186,7 @@ func (r *rewinder) Next(limit int) (queue.Jobs, error) {
 // enough returns the jobs that one run needs. Long cycles are rare and carry the
 // gradient, so a shorter run has neither them nor their variance.
 func (d *design) enough() float64 {
-	if d.options.Method == gradient.LRR {
+	if d.method.Likelihood && d.method.Regenerative {
 		return 10_000 * d.relaxation
 	}
 	return 2000 * d.relaxation

@@ -39,7 +39,7 @@ type station struct {
 // takes memoryless service upstream, whose departures are again Poisson (Burke).
 func stationsAt(c *config.Config, theta []float64) ([]station, bool) {
 	m, measure := c.Model, c.Gradient.Measure
-	if c.Source != config.SourceSimulated || c.Traffic.Load != nil || !memoryless(c.Traffic.Arrivals) ||
+	if closedForms[measure] == nil || c.Source != config.SourceSimulated || c.Traffic.Load != nil || !memoryless(c.Traffic.Arrivals) ||
 		measure.Share() && m.Stages() > 1 {
 		return nil, false
 	}
@@ -48,13 +48,13 @@ func stationsAt(c *config.Config, theta []float64) ([]station, bool) {
 		law := c.Traffic.Work[i]
 		work := law.Mean() * t.Scale
 		s := station{
-			share: t.Share, rate: 1 / (c.Traffic.Arrivals.Mean() * t.Stretch), servers: max(m.Stations[i].Servers, 1),
+			share: t.Share, rate: 1 / (c.Traffic.Arrivals.Mean() * t.Stretch), servers: t.Servers,
 			mean: t.Overhead + work, memoryless: memoryless(law) && t.Overhead == 0,
 		}
 		if s.mean > 0 {
 			s.scv = law.SCV() * (work / s.mean) * (work / s.mean)
 		}
-		if !s.memoryless && (s.servers > 1 || i < m.Stages()-1 || measure == gradient.Exceedance) {
+		if !s.memoryless && (s.servers > 1 || i < m.Stages()-1 || measure.Traits().HasThreshold) {
 			return nil, false
 		}
 		stations[i] = s
@@ -72,26 +72,36 @@ func (s station) measure(measure gradient.Measure, threshold float64) float64 {
 	if s.load() >= 1 {
 		return math.Inf(1)
 	}
-	waits := erlangC(s.servers, s.rate*s.mean)
-	drain := float64(s.servers)/s.mean - s.rate // the rate of a wait, given that there is one
-	wait := waits / drain * (1 + s.scv) / 2     // on one server, Pollaczek and Khinchine's formula
-	switch {
-	case measure == gradient.ZeroWait:
-		return 1 - waits
-	case measure == gradient.Wait:
-		return wait
-	case measure != gradient.Exceedance:
-		return wait + s.mean
-	case s.mean == 0:
+	return closedForms[measure](s, threshold)
+}
+
+// closedForms give a stable station's measure, from its threshold if it has one.
+// A measure that is not listed has no closed form.
+var closedForms = map[gradient.Measure]func(station, float64) float64{
+	gradient.Sojourn:    func(s station, _ float64) float64 { return s.meanWait() + s.mean },
+	gradient.Wait:       func(s station, _ float64) float64 { return s.meanWait() },
+	gradient.ZeroWait:   func(s station, _ float64) float64 { return 1 - s.waits() },
+	gradient.Exceedance: station.exceedance,
+}
+
+// waits returns the chance that a job waits, and drain the rate of such a wait.
+func (s station) waits() float64 { return erlangC(s.servers, s.rate*s.mean) }
+func (s station) drain() float64 { return float64(s.servers)/s.mean - s.rate }
+
+// meanWait is, on one server, Pollaczek and Khinchine's formula.
+func (s station) meanWait() float64 { return s.waits() / s.drain() * (1 + s.scv) / 2 }
+
+func (s station) exceedance(threshold float64) float64 {
+	if s.mean == 0 {
 		return 0
 	}
 	// P(S > t) + P(wait)·∫₀ᵗ μe^(−μs)·e^(−drain·(t − s)) ds
-	μ := 1 / s.mean
+	μ, drain := 1/s.mean, s.drain()
 	overlap := threshold
 	if apart := math.Abs(μ - drain); apart > 0 {
 		overlap = -math.Expm1(-apart*threshold) / apart
 	}
-	return math.Exp(-μ*threshold) + waits*μ*math.Exp(-min(μ, drain)*threshold)*overlap
+	return math.Exp(-μ*threshold) + s.waits()*μ*math.Exp(-min(μ, drain)*threshold)*overlap
 }
 
 // erlangC returns the chance that a job waits, by way of Erlang's B recursion.

@@ -4,13 +4,13 @@ import "github.com/thetad/thetad/gradient"
 
 // Measure returns a measure's name in words, and its unit, which a share has not.
 func Measure(o gradient.Options) (name, unit string) {
-	switch o.Measure {
-	case gradient.Wait:
-		return "mean wait", "s"
-	case gradient.Exceedance:
-		return "share slower than " + Exact(o.Threshold) + " s", ""
-	case gradient.ZeroWait:
-		return "share served at once", ""
+	traits := o.Measure.Traits()
+	name = traits.Label
+	if traits.HasThreshold {
+		name += " " + Exact(o.Threshold) + " s"
 	}
-	return "mean sojourn", "s"
+	if o.Measure.Share() {
+		return name, ""
+	}
+	return name, "s"
 }

@@ -1,0 +1,116 @@
+package gradient
+
+import (
+	"cmp"
+
+	"gonum.org/v1/gonum/num/dual"
+
+	"github.com/thetad/thetad/queue"
+)
+
+// Measure names what is averaged over jobs.
+type Measure string
+
+// The measures.
+const (
+	Sojourn    Measure = "sojourn"    // seconds from arrival to the end of service; also the zero Measure
+	Wait       Measure = "wait"       // seconds not in service
+	Exceedance Measure = "exceedance" // 1 for a sojourn above the threshold, else 0
+	ZeroWait   Measure = "zero-wait"  // 1 for a job that is served at once, else 0
+)
+
+// measures is the one list of measures. To add one, define it and add it here.
+var measures = []measureDef{sojourn, wait, exceedance, zeroWait}
+
+// measureDef is all that other code knows of a measure.
+type measureDef struct {
+	name Measure
+	MeasureTraits
+
+	// A time has read, which returns each job's value and its gradient.
+	read func(out *queue.Outcomes) (values, gradients []float64)
+
+	// A share has count, which stores each job's 0 or 1, and chance, which returns
+	// one job's probability of a 1 when some of its times are integrated out.
+	count  func(values []float64, out *queue.Outcomes, threshold float64)
+	chance func(s *scene, over Smoothing, threshold float64) dual.Number
+	// ownService says that a job's 0 or 1 depends on its own service time, and is
+	// not already settled when it arrives.
+	ownService bool
+}
+
+// MeasureTraits say what a measure is.
+type MeasureTraits struct {
+	// Description names it in a sentence, and Label on an axis. If it has a
+	// threshold, that follows either.
+	Description, Label string
+
+	HasThreshold   bool // it compares each sojourn with [Options.Threshold]
+	HigherIsBetter bool // so minimizing it is probably a mistake
+}
+
+var sojourn = measureDef{
+	name:          Sojourn,
+	MeasureTraits: MeasureTraits{Description: "the mean sojourn", Label: "mean sojourn"},
+	read:          func(out *queue.Outcomes) (_, _ []float64) { return out.Sojourn, out.DSojourn },
+}
+
+var wait = measureDef{
+	name:          Wait,
+	MeasureTraits: MeasureTraits{Description: "the mean wait", Label: "mean wait"},
+	read:          func(out *queue.Outcomes) (_, _ []float64) { return out.Wait, out.DWait },
+}
+
+var exceedance = measureDef{
+	name:          Exceedance,
+	MeasureTraits: MeasureTraits{Description: "the share of jobs with a sojourn above", Label: "share slower than", HasThreshold: true},
+	count: func(values []float64, out *queue.Outcomes, threshold float64) {
+		for i, x := range out.Sojourn {
+			values[i] = indicator(x > threshold)
+		}
+	},
+	chance:     (*scene).exceedance,
+	ownService: true,
+}
+
+var zeroWait = measureDef{
+	name:          ZeroWait,
+	MeasureTraits: MeasureTraits{Description: "the share of jobs served at once", Label: "share served at once", HigherIsBetter: true},
+	count: func(values []float64, out *queue.Outcomes, _ float64) {
+		for i, w := range out.Wait {
+			values[i] = indicator(w == 0)
+		}
+	},
+	chance: (*scene).zeroWait,
+}
+
+// Measures lists the measures.
+func Measures() (names []Measure) {
+	for _, def := range measures {
+		names = append(names, def.name)
+	}
+	return names
+}
+
+func (m Measure) def() measureDef {
+	for _, def := range measures {
+		if def.name == cmp.Or(m, Sojourn) {
+			return def
+		}
+	}
+	return measureDef{}
+}
+
+// Traits returns the measure's traits.
+func (m Measure) Traits() MeasureTraits { return m.def().MeasureTraits }
+
+// Share reports whether the measure is a share of jobs, and not a time.
+func (m Measure) Share() bool { return m.def().count != nil }
+
+// Method returns a method that is valid for the measure on every model.
+func (m Measure) Method() Method {
+	if m.Share() {
+		return FDC
+	}
+	return IPA
+}

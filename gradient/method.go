@@ -1,0 +1,77 @@
+package gradient
+
+import "github.com/thetad/thetad/queue"
+
+// Method names a way to estimate a gradient.
+type Method string
+
+// The methods.
+const (
+	Auto Method = "auto" // the best that is valid; also the zero Method
+	IPA  Method = "ipa"  // infinitesimal perturbation analysis: the derivative of the sample path
+	IPAR Method = "ipar" // IPA over whole regenerative cycles
+	FD   Method = "fd"   // finite differences, each side on jobs of its own
+	FDC  Method = "fdc"  // finite differences, every side on the same jobs
+	SPSA Method = "spsa" // FDC along one random direction
+	LR   Method = "lr"   // the likelihood ratio of a batch
+	LRR  Method = "lrr"  // the likelihood ratio of regenerative cycles
+)
+
+// methods is the one list of estimators. To add one, define it in a file of its
+// own, as ipa.go does, and add it here.
+var methods = []methodDef{ipa, ipar, fd, fdc, spsa, lr, lrr}
+
+// methodDef is all that other code knows of a method.
+type methodDef struct {
+	name Method
+	MethodTraits
+	build func(*queue.Model, *spec) algorithm
+}
+
+// MethodTraits say how a method works. Where it is valid, which options it reads
+// and how long its batches should be all follow from them.
+type MethodTraits struct {
+	Description string // a phrase, such as "perturbation analysis"
+
+	Pathwise    bool // it differentiates the sample path, which must be continuous in θ
+	Differences bool // it replays the jobs to the sides of θ
+	Likelihood  bool // it scores the jobs, and so assumes their laws
+
+	Regenerative    bool // its batches are counted in cycles
+	SeparateJobs    bool // each side of a difference has jobs of its own
+	RandomDirection bool // one difference serves for all parameters
+}
+
+// An algorithm turns jobs into a gradient. Its exported fields are its state.
+type algorithm interface {
+	// begin comes before each of a batch's runs.
+	begin(e *Estimator, run int)
+	// feed comes after the estimator's paths have served the jobs.
+	feed(e *Estimator, jobs *queue.Jobs)
+	// end fills in the gradient, which is zero until then.
+	end(e *Estimator, estimate *Estimate)
+}
+
+// Methods lists the methods.
+func Methods() []Method {
+	names := []Method{Auto}
+	for _, def := range methods {
+		names = append(names, def.name)
+	}
+	return names
+}
+
+func (m Method) def() methodDef {
+	for _, def := range methods {
+		if def.name == m {
+			return def
+		}
+	}
+	return methodDef{}
+}
+
+// Traits returns the method's traits. [Auto] has none until [Options.Resolve] has chosen.
+func (m Method) Traits() MethodTraits { return m.def().MethodTraits }
+
+// Regenerative reports whether the method's batches are counted in cycles.
+func (m Method) Regenerative() bool { return m.Traits().Regenerative }
