@@ -21,6 +21,7 @@ type feedCommand struct {
 	*app
 	connection *connection
 	wait       time.Duration
+	scrape     scrapeFlags
 }
 
 type feedReport struct {
@@ -37,14 +38,23 @@ an array of jobs. It sends them in batches, waits out a restart of the daemon or
 server, and ends once every job is stored. No job counts twice.
 
 A line that is not JSON is sent too, for the daemon to count as rejected. Feed then
-goes on, and ends with status 2.`,
+goes on, and ends with status 2.
+
+With --prometheus, feed scrapes a histogram of latencies instead, until it is stopped.
+It sends a summary of the new requests at each --every, and whenever θ changes. The
+run must have gradient.method = "experiment".`,
 		Example: `  echo '{"arrival": 10.0, "start": 10.1, "end": 10.4}' | thetad feed api
-  tail -F jobs.log | thetad feed api`,
+  tail -F jobs.log | thetad feed api
+  thetad feed api --prometheus http://127.0.0.1:8080/metrics --metric http_request_duration_seconds`,
 		Args: cobra.ExactArgs(1),
 	}
 	f := &feedCommand{app: a, connection: connectFlags(cmd)}
 	cmd.Flags().DurationVar(&f.wait, "wait", 5*time.Second, "how long to wait at first for the server, and for the run")
+	f.scrape.addTo(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if f.scrape.wanted(cmd) {
+			return f.runScrape(cmd.Context(), args[0], cmd.OutOrStdout())
+		}
 		return f.run(cmd.Context(), args[0], cmd.InOrStdin(), cmd.OutOrStdout())
 	}
 	return cmd
