@@ -8,15 +8,21 @@ import (
 	"testing"
 )
 
+// The most exposure that systemd-analyze may find, of 100. The second is for
+// a unit that runs as root to change another service.
+const confined, confinedRoot = "20", "30"
+
 func TestTheUnitsAreValidAndHardened(t *testing.T) {
 	if _, err := exec.LookPath("systemd-analyze"); err != nil {
 		t.Skip("systemd-analyze is not on PATH")
 	}
-	analyze(t, "thetad@.service", "thetad@api.service")
-	analyze(t, "thetad-worker.service", "thetad-worker.service")
+	analyze(t, "thetad@.service", "thetad@api.service", confined)
+	analyze(t, "thetad-worker.service", "thetad-worker.service", confined)
+	analyze(t, "thetad-feed@.service", "thetad-feed@api.service", confined)
+	analyze(t, "thetad-watch@.service", "thetad-watch@api.service", confinedRoot)
 }
 
-func analyze(t *testing.T, file, instance string) {
+func analyze(t *testing.T, file, instance, exposure string) {
 	text, err := os.ReadFile(file)
 	if err != nil {
 		t.Fatal(err)
@@ -32,7 +38,7 @@ func analyze(t *testing.T, file, instance string) {
 	}
 	for _, args := range [][]string{
 		{"verify", "--recursive-errors=no", "--man=no", unit},
-		{"security", "--offline=true", "--threshold=20", unit}, // in tenths
+		{"security", "--offline=true", "--threshold=" + exposure, unit},
 	} {
 		if out, err := exec.Command("systemd-analyze", args...).CombinedOutput(); err != nil {
 			t.Errorf("systemd-analyze %s: %v\n%s", args[0], err, out)
