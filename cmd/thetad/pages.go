@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/http"
 
+	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/live/daemon"
 	"github.com/thetad/thetad/internal/view/metrics"
 	"github.com/thetad/thetad/internal/view/web"
@@ -13,6 +14,18 @@ import (
 func pages(d *daemon.Daemon, addr net.Addr) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", metrics.Handler(d))
-	mux.Handle("GET /", web.Handler(d, addr))
+	mux.Handle("GET /", web.Handler(shown{d}, d.Config().HTTP.Listen, addr))
 	return mux
+}
+
+// shown is a daemon as the dashboard sees it.
+type shown struct{ *daemon.Daemon }
+
+func (d shown) Subject() web.Subject {
+	c := d.Config()
+	return web.Subject{
+		Name: c.Name, Parameters: c.Parameters, Live: c.Source == config.SourceLive, Paced: c.Pace > 0,
+		Gradient: c.Gradient, HasTarget: c.Optimizer.HasTarget, Target: c.Optimizer.Target,
+		About: c.Describe(), Warnings: c.Warnings,
+	}
 }

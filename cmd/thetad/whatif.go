@@ -54,7 +54,8 @@ it also replays the jobs with each of those pool sizes.`,
 		} else {
 			err = writeWhatIf(cmd.OutOrStdout(), c, r)
 		}
-		return errors.Join(err, out.save(func(w io.Writer) error { return report.WhatIf(w, c, r) }))
+		subject := report.Subject{Name: c.Name, Parameters: c.Names(), Gradient: c.Gradient, Config: c.Text()}
+		return errors.Join(err, out.save(func(w io.Writer) error { return report.WhatIf(w, subject, r) }))
 	}
 	return cmd
 }

@@ -51,11 +51,13 @@ func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 		p := s.with("parameter", name)
 		p.gauge("theta", "The value to apply.", theta)
 		p.gauge("recommended", "The estimate of the optimum.", u.Recommended[name])
-		if interval, ok := u.Interval[name]; ok {
+		interval, ok := u.Interval[name]
+		if ok {
 			p.gauge("interval_low", "The lower end of the 95% interval for the optimum.", interval[0])
 			p.gauge("interval_high", "The upper end of the 95% interval for the optimum.", interval[1])
 		}
-		if gradient, ok := u.Gradient[name]; ok {
+		gradient, ok := u.Gradient[name]
+		if ok {
 			p.gauge("gradient", "The recent gradient.", gradient)
 		}
 	}
@@ -81,8 +83,8 @@ func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 	}
 }
 
-// rising hides the fall of late when a clock turns out to have been set back,
-// which Prometheus would take for a restart from 0.
+// rising keeps the count of late jobs from falling, as it does when a clock turns
+// out to have been set back. Prometheus would take the fall for a restart from 0.
 func (c *collector) rising(counts client.Counts) client.Counts {
 	c.mu.Lock()
 	defer c.mu.Unlock()

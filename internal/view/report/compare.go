@@ -46,7 +46,8 @@ func (d comparison) summary() {
 		d.Summary = append(d.Summary, "They solve several problems, and each is ranked against those that solve its own.")
 	} else {
 		d.Summary = append(d.Summary, d.optimumText(d.Optimum))
-		if best := slices.IndexFunc(d.Variants, func(v compare.Variant) bool { return v.Best }); best >= 0 && d.criterion() != "" {
+		best := slices.IndexFunc(d.Variants, func(v compare.Variant) bool { return v.Best })
+		if best >= 0 && d.criterion() != "" {
 			d.Summary = append(d.Summary, fmt.Sprintf("The least %s is that of “%s”.", d.criterion(), d.Variants[best].Name))
 		}
 	}

@@ -20,7 +20,8 @@ type assignment struct {
 func assignments(text string) (list []assignment) {
 	header, seen := "", map[string]int{}
 	for line := range strings.Lines(text) {
-		switch line = strings.TrimSpace(line); {
+		line = strings.TrimSpace(line)
+		switch {
 		case strings.HasPrefix(line, "["):
 			header = line
 			seen[header]++

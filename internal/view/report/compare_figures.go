@@ -44,8 +44,8 @@ func jobs(v compare.Variant) []float64 {
 	return each(v.Curve, func(p compare.Point) float64 { return float64(p.Jobs) })
 }
 
-// share gives the charts the same axes, so that the eye can compare them.
-func share(charts []*chart.Chart) {
+// shareAxes gives the charts the same axes, so that the eye can compare them.
+func shareAxes(charts []*chart.Chart) {
 	var x, y []float64
 	for _, c := range charts {
 		x, y = append(x, c.X.Cover...), append(y, c.Y.Cover...)
@@ -56,7 +56,7 @@ func share(charts []*chart.Chart) {
 }
 
 func (d comparison) paths(variants []compare.Variant, name string) {
-	// The way to a fixed optimum is short. Without one, θ has something to follow to the end.
+	// θ nears a fixed optimum early, which a log axis spreads out. A moving one is followed to the end.
 	scale := chart.Whole
 	if d.any(func(v compare.Variant) bool { return v.Theta != nil }) {
 		scale = chart.Log
@@ -86,7 +86,7 @@ func (d comparison) paths(variants []compare.Variant, name string) {
 		}
 		return c
 	})
-	share(charts)
+	shareAxes(charts)
 	d.panels("The path of "+variable(name)+" as the jobs are used. The panels have the same axes.", charts...)
 }
 
@@ -110,7 +110,7 @@ func (d comparison) errors(variants []compare.Variant, name string) {
 		c.Add(chart.Line{Name: "slope −½", Pen: chart.Pen{Ink: chart.Grey, Thin: true, Dashed: true}, X: []float64{1, end}, Y: []float64{last * math.Sqrt(end), last}})
 		return c
 	})
-	share(charts)
+	shareAxes(charts)
 	d.panels("The root-mean-square error of "+variable(name)+" against jobs, on logarithmic axes. "+
 		"A curve that ends along its dashed line falls as one over the square root of the jobs; one that levels off has stalled or is biased.", charts...)
 }
@@ -126,7 +126,8 @@ func (d comparison) spread(variants []compare.Variant, name string) {
 		c.Y.Rows = append(c.Y.Rows, v.Name)
 		c.X.Cover = append(c.X.Cover, finals[0], finals[len(finals)-1])
 		reach := box(c, row, finals)
-		if optimum := lookup(v.Theta, name); optimum != nil {
+		optimum := lookup(v.Theta, name)
+		if optimum != nil {
 			c.Add(chart.Line{Name: "optimum", Pen: optimumPen, X: []float64{*optimum, *optimum}, Y: []float64{row - 0.5, row + 0.5}})
 			c.X.Cover, reach = append(c.X.Cover, *optimum), [2]float64{min(reach[0], *optimum), max(reach[1], *optimum)}
 		}
@@ -144,7 +145,8 @@ func (d comparison) spread(variants []compare.Variant, name string) {
 	for _, r := range reaches[:(len(reaches)+1)/2] {
 		near = append(near, r[:]...)
 	}
-	if span := slices.Max(near) - slices.Min(near); span > 0 && 6*span < slices.Max(c.X.Cover)-slices.Min(c.X.Cover) {
+	span := slices.Max(near) - slices.Min(near)
+	if span > 0 && 6*span < slices.Max(c.X.Cover)-slices.Min(c.X.Cover) {
 		c.X.Cover = near
 		d.rows(fmt.Sprintf("The middle of Figure %d, enlarged. An empty row lies wholly outside it.", d.figures), c)
 	}

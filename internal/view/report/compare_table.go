@@ -16,7 +16,7 @@ type column struct {
 	head    string
 	class   class
 	meaning string // for the caption
-	idle    bool   // it would say nothing
+	omit    bool   // whether to leave it out even so
 	// A column has a cell for each variant, or one for each of its parameters.
 	ofVariant   func(v compare.Variant) cell
 	ofParameter func(v compare.Variant, name string) cell
@@ -24,7 +24,7 @@ type column struct {
 
 func (d comparison) columns() []column {
 	final := column{head: "Final θ", ofParameter: d.meanCell}
-	behind := column{head: "Behind the best", ofVariant: d.differenceCell, idle: d.criterion() == "", meaning: d.differenceMeaning()}
+	behind := column{head: "Behind the best", ofVariant: d.differenceCell, omit: d.criterion() == "", meaning: d.differenceMeaning()}
 	if d.repeated() {
 		final.head, final.meaning = "Mean", "The mean and the standard deviation (SD) are of the final θ, over runs. In brackets are 95% intervals."
 		behind.meaning += " Its interval is paired."
@@ -33,7 +33,7 @@ func (d comparison) columns() []column {
 		{head: "Variant", class: words, ofVariant: func(v compare.Variant) cell { return cell{Text: v.Name, Class: words} }},
 		{head: "Runs", ofVariant: runsCell},
 		{
-			head: "Parameter", class: words, idle: len(d.Parameters) == 1,
+			head: "Parameter", class: words, omit: len(d.Parameters) == 1,
 			ofParameter: func(_ compare.Variant, name string) cell { return cell{Text: name, Class: words} },
 		},
 		final,
@@ -51,7 +51,7 @@ func (d comparison) columns() []column {
 		{head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} }, meaning: "Time is summed over runs."},
 	}
 	return slices.DeleteFunc(columns, func(c column) bool {
-		return c.idle || !d.any(func(v compare.Variant) bool { return c.cell(v, d.Parameters[0]).Text != chart.Missing })
+		return c.omit || !d.any(func(v compare.Variant) bool { return c.cell(v, d.Parameters[0]).Text != chart.Missing })
 	})
 }
 
@@ -119,9 +119,9 @@ func (d comparison) meanCell(v compare.Variant, name string) cell {
 	interval := lookup(v.MeanInterval, name)
 	c := estimate(orNaN(lookup(v.Mean, name)), interval,
 		typical(each(d.Variants, func(v compare.Variant) float64 { return halfWidth(lookup(v.MeanInterval, name)) })))
-	// The verdict is the variant's. The dagger goes to the parameters that it is due to.
-	if optimum := lookup(v.Theta, name); v.Biased != nil && *v.Biased && interval != nil && optimum != nil &&
-		(*optimum < interval[0] || *optimum > interval[1]) {
+	// Of a biased variant, mark the parameters whose interval misses the optimum.
+	optimum := orNaN(lookup(v.Theta, name))
+	if v.Biased != nil && *v.Biased && interval != nil && (optimum < interval[0] || optimum > interval[1]) {
 		c.Text = "† " + c.Text
 	}
 	return c

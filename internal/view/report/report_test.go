@@ -57,7 +57,7 @@ func compared(t *testing.T, text string) *compare.Result {
 	return r
 }
 
-func studied(t *testing.T, text string, sets ...string) (*config.Config, *whatif.Result) {
+func studied(t *testing.T, text string, sets ...string) (Subject, *whatif.Result) {
 	t.Helper()
 	c, err := config.Parse("shop.toml", []byte(text), sets...)
 	if err != nil {
@@ -67,7 +67,7 @@ func studied(t *testing.T, text string, sets ...string) (*config.Config, *whatif
 	if err != nil {
 		t.Fatal(err)
 	}
-	return c, r
+	return Subject{Name: c.Name, Parameters: c.Names(), Gradient: c.Gradient, Config: c.Text()}, r
 }
 
 var farFromStart = []string{"whatif.method=ipa-lr", "estimate.horizon=100", "estimate.replications=2000"}
@@ -89,7 +89,7 @@ func comparePage(t *testing.T, r *compare.Result) page {
 	return written(t, func(w io.Writer) error { return Compare(w, r) })
 }
 
-func whatIfPage(t *testing.T, c *config.Config, r *whatif.Result) page {
+func whatIfPage(t *testing.T, c Subject, r *whatif.Result) page {
 	t.Helper()
 	return written(t, func(w io.Writer) error { return WhatIf(w, c, r) })
 }

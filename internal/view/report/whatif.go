@@ -7,15 +7,23 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/study/whatif"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
-// WhatIf writes the report of the curves that a configuration gave.
-func WhatIf(w io.Writer, c *config.Config, r *whatif.Result) error {
-	d := study{document: &document{Title: "What if: " + c.Name}, Result: r, names: c.Names(), objective: "objective"}
-	d.measure, d.unit = chart.Measure(c.Gradient)
+// Subject is what the curves of a study are about.
+type Subject struct {
+	Name       string
+	Parameters []string
+	Gradient   gradient.Options // with the measure
+	Config     string           // as TOML
+}
+
+// WhatIf writes the report of a study's curves.
+func WhatIf(w io.Writer, s Subject, r *whatif.Result) error {
+	d := study{document: &document{Title: "What if: " + s.Name}, Result: r, names: s.Parameters, objective: "objective"}
+	d.measure, d.unit = chart.Measure(s.Gradient)
 	if r.Target != nil {
 		d.objective = d.measure
 	}
@@ -36,7 +44,7 @@ func WhatIf(w io.Writer, c *config.Config, r *whatif.Result) error {
 		d.points(name)
 	}
 	d.section("Configuration")
-	d.add(block{Listing: &listing{Text: strings.TrimSpace(c.Text())}})
+	d.add(block{Listing: &listing{Text: strings.TrimSpace(s.Config)}})
 	return d.write(w)
 }
 
@@ -72,9 +80,10 @@ func (d study) summary() {
 	if d.Target != nil {
 		d.Summary[1] = fmt.Sprintf("The aim is the least cost with the %s at most %s.", d.measure, strings.TrimSpace(chart.Exact(d.Target.Limit)+" "+d.unit))
 	}
-	if n := len(slices.DeleteFunc(slices.Clone(d.Points), reliable)); n > 0 {
+	unreliable := len(slices.DeleteFunc(slices.Clone(d.Points), reliable))
+	if unreliable > 0 {
 		d.Notices = append(d.Notices, notice{
-			fmt.Sprintf("Not reliable at %d of %s", n, some(len(d.Points), "point")),
+			fmt.Sprintf("Not reliable at %d of %s", unreliable, some(len(d.Points), "point")),
 			"there the estimates, and their intervals too, may be wrong by orders of magnitude.",
 		})
 	}

@@ -36,7 +36,8 @@ func (d study) curves(name string) {
 		charts = append(charts, d.curve(name, "cost", func(p whatif.Point) (float64, *[2]float64) { return p.Cost, nil }))
 		caption = "The " + d.objective + ", its gradient and the cost along " + variable(name)
 	}
-	if others := d.others(name); others != nil {
+	others := d.others(name)
+	if others != nil {
 		caption += ", at " + setting(others, d.Curve(name)[0].Theta) + ". A rule without a dot marks a setting that differs in those too"
 	}
 	d.panels(caption+". What lies beyond an axis is in the table of points.", charts...)
@@ -143,7 +144,8 @@ func aboutZero(values []float64) []float64 {
 	if len(sizes) == 0 {
 		return nil
 	}
-	if limit := 6 * sizes[len(sizes)/2]; limit > 0 {
+	limit := 6 * sizes[len(sizes)/2]
+	if limit > 0 {
 		values = each(values, func(v float64) float64 { return min(max(v, -limit), limit) })
 	}
 	return append(values, 0)

@@ -90,7 +90,8 @@ func duration(seconds float64) string {
 
 // lookup returns nil for a name that has no value.
 func lookup[T any](values map[string]T, name string) *T {
-	if value, ok := values[name]; ok {
+	value, ok := values[name]
+	if ok {
 		return &value
 	}
 	return nil

@@ -14,16 +14,15 @@ import (
 	"time"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/config"
 )
 
 const (
-	// A page is kept for at least leastAge, and for rest times as long as it took to
-	// draw. So all viewers together cost a bounded share of one core.
-	leastAge = 500 * time.Millisecond
-	rest     = 20
+	// A page is kept for at least leastAge, and for idleRatio times as long as it took
+	// to draw. So all viewers together cost at most a twentieth of one core.
+	leastAge  = 500 * time.Millisecond
+	idleRatio = 20
 
-	historyTimeout = 2 * time.Second
+	historyTimeout = 2 * time.Second // every viewer waits this long while NATS is away
 )
 
 // cache serves the page, and draws it anew only when there is news.
@@ -31,14 +30,14 @@ type cache struct {
 	run Run
 
 	mu    sync.Mutex
-	state state // that page shows
+	state state // what the page shows
 	page  *page
-	due   time.Time // before which the run is not looked at again
+	due   time.Time // until then the page is served as it is
 }
 
 // state is all that a page depends on.
 type state struct {
-	config  *config.Config
+	subject Subject
 	update  client.Update
 	leading bool
 	history []client.Update
@@ -46,8 +45,8 @@ type state struct {
 }
 
 type page struct {
-	plain, packed []byte
-	etag          string
+	plain, gzipped []byte
+	etag           string
 }
 
 func (c *cache) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -62,7 +61,7 @@ func (c *cache) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.Set("Vary", "Accept-Encoding")
 	if strings.Contains(r.Header.Get("Accept-Encoding"), "gzip") {
 		h.Set("Content-Encoding", "gzip")
-		body = p.packed
+		body = p.gzipped
 	}
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(body))
 }
@@ -82,22 +81,23 @@ func (c *cache) get() (*page, error) {
 		}
 		c.state, c.page = s, p
 	}
-	c.due = time.Now().Add(max(leastAge, rest*time.Since(began)))
+	c.due = time.Now().Add(max(leastAge, idleRatio*time.Since(began)))
 	return c.page, nil
 }
 
 // look returns the state now. It asks for the history only after a new update.
 func (c *cache) look() state {
 	was := c.state
-	s := state{config: c.run.Config(), update: c.run.Current(), leading: c.run.Leading(), history: was.history}
+	s := state{subject: c.run.Subject(), update: c.run.Current(), leading: c.run.Leading(), history: was.history}
 	if c.page != nil && !was.partial && s.leading && s.update.Seq == was.update.Seq {
 		return s
 	}
 	// The page is for every viewer, so the one who asked must not cancel it by leaving.
 	ctx, cancel := context.WithTimeout(context.Background(), historyTimeout)
 	defer cancel()
-	history, err := c.run.History(ctx, historyLimit(len(s.config.Parameters)))
-	if s.partial = err != nil; !s.partial {
+	history, err := c.run.History(ctx, historyLimit(len(s.subject.Parameters)))
+	s.partial = err != nil
+	if !s.partial {
 		s.history = history
 	}
 	return s
@@ -109,19 +109,20 @@ func historyLimit(parameters int) int { return min(400, max(80, 2400/parameters)
 // same overlooks the update's time, which moves while nothing happens.
 func (s state) same(t state) bool {
 	s.update.Time = t.update.Time
-	return s.config == t.config && reflect.DeepEqual(s, t)
+	return reflect.DeepEqual(s, t)
 }
 
 func draw(s state) (*page, error) {
-	var plain, packed bytes.Buffer
+	var plain, gzipped bytes.Buffer
 	if err := pageTemplate().Execute(&plain, newView(s)); err != nil {
 		return nil, err
 	}
-	w, _ := gzip.NewWriterLevel(&packed, gzip.BestSpeed) // the level is valid
+	w, _ := gzip.NewWriterLevel(&gzipped, gzip.BestSpeed) // the level is valid
 	_, err := w.Write(plain.Bytes())
-	if err = errors.Join(err, w.Close()); err != nil {
+	err = errors.Join(err, w.Close())
+	if err != nil {
 		return nil, err
 	}
 	sum := sha256.Sum256(plain.Bytes())
-	return &page{plain.Bytes(), packed.Bytes(), fmt.Sprintf(`W/"%x"`, sum[:12])}, nil
+	return &page{plain.Bytes(), gzipped.Bytes(), fmt.Sprintf(`W/"%x"`, sum[:12])}, nil
 }

@@ -85,9 +85,9 @@ func (p past) result(title, unit string, now client.Update, value func(client.Up
 	return card{Title: capital(title), Value: chart.Number(orNaN(value(now), iterated(now)), 4), Unit: unit, chart: c}
 }
 
-func (p past) objective(c *config.Config, now client.Update) card {
+func (p past) objective(s Subject, now client.Update) card {
 	title := "objective"
-	if c.Optimizer.HasTarget {
+	if s.HasTarget {
 		title = "cost"
 	}
 	k := p.result(title, "", now, func(u client.Update) float64 { return u.Objective })
@@ -95,15 +95,15 @@ func (p past) objective(c *config.Config, now client.Update) card {
 	return k
 }
 
-func (p past) measure(c *config.Config, now client.Update) card {
-	name, unit := chart.Measure(c.Gradient)
+func (p past) measure(s Subject, now client.Update) card {
+	name, unit := chart.Measure(s.Gradient)
 	measure := func(u client.Update) float64 { return u.Measure }
-	if !c.Optimizer.HasTarget {
+	if !s.HasTarget {
 		k := p.result(name, unit, now, measure)
 		k.Notes = []note{{"Recent, at the recommended θ", ""}}
 		return k
 	}
-	target := c.Optimizer.Target
+	target := s.Target
 	k := p.result(name, unit, now, measure, target)
 	k.chart.Add(chart.Rule{Pen: chart.Pen{Ink: chart.Green, Dashed: true}, At: target})
 	k.Notes = []note{{"Target, dashed", "at most " + chart.Exact(target) + " " + unit}}

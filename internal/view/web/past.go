@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -15,14 +14,14 @@ type past struct {
 	axis    chart.Axis // whose Cover has the place of each update
 }
 
-func newPast(c *config.Config, history []client.Update, now client.Update) past {
+func newPast(s Subject, history []client.Update, now client.Update) past {
 	// Between updates the recommendation runs ahead of θ. The charts keep to what was
 	// published, unless the history lacks it.
 	updates := slices.Clone(history)
-	if n := len(updates); now.Seq > 0 && (n == 0 || updates[n-1].Seq < now.Seq) {
+	if now.Seq > last(history).Seq {
 		updates = append(updates, now)
 	}
-	if c.Source != config.SourceLive && c.Pace == 0 {
+	if !s.Live && !s.Paced {
 		return byJobs(updates)
 	}
 	p := past{updates: updates}
@@ -30,7 +29,7 @@ func newPast(c *config.Config, history []client.Update, now client.Update) past 
 	return p
 }
 
-// byJobs is for a run that goes flat out, of which the clock says nothing.
+// byJobs draws against jobs. It is for a run that goes as fast as it can, where time means nothing.
 func byJobs(updates []client.Update) past {
 	// The count starts anew with a reset, and with another run under the same name.
 	first := max(len(updates)-1, 0)
@@ -44,6 +43,14 @@ func byJobs(updates []client.Update) past {
 		p.axis.Scale = chart.Log
 	}
 	return p
+}
+
+// last returns the newest update, or one whose Seq is 0.
+func last(history []client.Update) client.Update {
+	if len(history) == 0 {
+		return client.Update{}
+	}
+	return history[len(history)-1]
 }
 
 func iterated(u client.Update) bool { return u.N > 0 }

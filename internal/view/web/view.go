@@ -10,7 +10,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -55,13 +54,13 @@ var meanings = map[client.State]string{
 }
 
 func newView(s state) view {
-	c, u := s.config, s.update
-	if n := len(s.history); !s.leading && n > 0 && s.history[n-1].Seq > u.Seq {
-		u = s.history[n-1] // a standby shows what the leader has published
+	c, u, published := s.subject, s.update, last(s.history)
+	if !s.leading && published.Seq > u.Seq {
+		u = published // a standby shows what the leader has published
 	}
 	v := view{
-		Name: c.Name, State: u.State, Meaning: meanings[u.State], Live: c.Source == config.SourceLive,
-		Warnings: warnings(s, u), Counts: counts(u), About: about(c),
+		Name: c.Name, State: u.State, Meaning: meanings[u.State], Live: c.Live,
+		Warnings: warnings(s, u), Counts: counts(u), About: about(c.About),
 		Few: len(c.Parameters) <= 2, Many: len(c.Parameters) > 6,
 	}
 	for _, f := range v.About {
@@ -72,8 +71,8 @@ func newView(s state) view {
 	if !s.leading && v.Live && u.Seq > 0 {
 		v.Meaning += " This daemon is a standby."
 	}
-	if n := len(s.history); n > 0 {
-		v.Updated = s.history[n-1].Time.Local().Format("Jan 2, 15:04:05 MST")
+	if published.Seq > 0 {
+		v.Updated = published.Time.Local().Format("Jan 2, 15:04:05 MST")
 	}
 
 	p := newPast(c, s.history, u)
@@ -90,7 +89,7 @@ func newView(s state) view {
 }
 
 func warnings(s state, u client.Update) (list []string) {
-	for _, w := range slices.Concat(u.Warnings, s.config.Warnings) {
+	for _, w := range slices.Concat(u.Warnings, s.subject.Warnings) {
 		if !slices.Contains(list, w) {
 			list = append(list, w)
 		}
@@ -121,8 +120,8 @@ func counts(u client.Update) []count {
 }
 
 // about splits the configuration's description, whose labels stand at the left margin.
-func about(c *config.Config) (facts []fact) {
-	for line := range strings.Lines(c.Describe()) {
+func about(description string) (facts []fact) {
+	for line := range strings.Lines(description) {
 		label, text, _ := strings.Cut(line, " ")
 		if label != "" || facts == nil {
 			facts = append(facts, fact{Label: label})

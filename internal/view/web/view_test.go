@@ -47,7 +47,7 @@ func TestWords(t *testing.T) {
 		},
 		"standby": {standby, []string{"This daemon is a standby", "speed 3.25 "}},
 	} {
-		page := request(Handler(c.run, onLoopback), "GET", "http://localhost/").Body.String()
+		page := request(Handler(c.run, "", onLoopback), "GET", "http://localhost/").Body.String()
 		text := html.UnescapeString(markup.ReplaceAllString(page, " "))
 		for _, want := range c.want {
 			if !strings.Contains(text, want) {
@@ -61,7 +61,7 @@ func TestTheLinesDoNotPartBetweenUpdates(t *testing.T) {
 	run := newScript(t, live).publish(4)
 	now := run.Current()
 	now.Jobs, now.Recommended = now.Jobs+16, client.Theta{"speed": 3.24}
-	v := newView(state{config: run.config, update: now, leading: true, history: run.updates})
+	v := newView(state{subject: run.subject, update: now, leading: true, history: run.updates})
 	if !strings.Contains(string(v.Legend), "θ, as recommended") {
 		t.Errorf("the legend is %s", v.Legend)
 	}
@@ -81,7 +81,7 @@ func TestAxis(t *testing.T) {
 		"flat out again": {newScript(t, simulated).publish(3).publish(2, restart), chart.Whole, []float64{500, 1500}},
 		"ever rarer":     {newScript(t, simulated).publish(3, func(u *client.Update) { u.Jobs = 1 << (4 * u.N) }), chart.Log, []float64{16, 256, 4096}},
 	} {
-		if a := newPast(c.run.config, c.run.updates, c.run.Current()).axis; a.Scale != c.scale || !slices.Equal(a.Cover, c.want) {
+		if a := newPast(c.run.subject, c.run.updates, c.run.Current()).axis; a.Scale != c.scale || !slices.Equal(a.Cover, c.want) {
 			t.Errorf("%s: the axis is %+v, want scale %d over %v", name, a, c.scale, c.want)
 		}
 	}
@@ -93,7 +93,7 @@ func TestInABrowser(t *testing.T) {
 	for _, n := range []int{1, 64} {
 		run := crowd(t, n).publish(50)
 		mux := http.NewServeMux()
-		mux.Handle("/behind/proxy/", http.StripPrefix("/behind/proxy", Handler(run, onLoopback)))
+		mux.Handle("/behind/proxy/", http.StripPrefix("/behind/proxy", Handler(run, "", onLoopback)))
 		mux.HandleFunc("/behind/proxy/healthz", func(w http.ResponseWriter, _ *http.Request) {
 			http.Error(w, "NATS does not answer", http.StatusServiceUnavailable)
 		})

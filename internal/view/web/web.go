@@ -15,18 +15,32 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
 // Run is what the dashboard shows. Its methods must be safe for concurrent use.
 type Run interface {
-	Config() *config.Config
+	Subject() Subject
 	// Current returns the last update. Its Seq is 0 before the first.
 	Current() client.Update
 	// History returns at most limit updates, oldest first.
 	History(ctx context.Context, limit int) ([]client.Update, error)
 	// Leading reports whether this daemon publishes, and does not stand by.
 	Leading() bool
+}
+
+// Subject is what a run was set up to do. It changes only with a reload.
+type Subject struct {
+	Name       string
+	Parameters []config.Parameter
+	Live       bool             // whether the jobs come from a running service
+	Paced      bool             // whether other jobs are slowed to a speed that can be watched
+	Gradient   gradient.Options // with the measure
+	HasTarget  bool
+	Target     float64 // the limit on the measure
+	About      string  // in words, as [config.Config.Describe] has it
+	Warnings   []string
 }
 
 //go:embed assets
@@ -36,9 +50,10 @@ var assets embed.FS
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
-// Handler serves the dashboard of a run, for a server that listens at addr. Its
-// links are relative, so a proxy may put it under any path.
-func Handler(run Run, addr net.Addr) http.Handler {
+// Handler serves the dashboard of a run, for a server that was told to listen
+// at listen, and so listens at addr. Its links are relative, so a proxy may put it
+// under any path.
+func Handler(run Run, listen string, addr net.Addr) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", &cache{run: run})
 	for _, name := range []string{"dashboard.css", "dashboard.js", "icon.svg"} {
@@ -51,7 +66,7 @@ func Handler(run Run, addr net.Addr) http.Handler {
 		_, _ = w.Write([]byte(chart.CSS)) // the viewer may have left
 	})
 
-	local, listen := loopback(hostname(addr.String())), hostname(run.Config().HTTP.Listen)
+	local := loopback(hostname(addr.String()))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Content-Security-Policy", policy)
@@ -60,7 +75,8 @@ func Handler(run Run, addr net.Addr) http.Handler {
 		h.Set("Cache-Control", "no-cache")
 		// Any site can point a name of its own at 127.0.0.1, and so have a visitor's
 		// browser read this page for it.
-		if host := hostname(r.Host); local && !loopback(host) && host != listen {
+		host := hostname(r.Host)
+		if local && !loopback(host) && host != hostname(listen) {
 			http.Error(w, "this dashboard listens on loopback: open it as localhost, or have your proxy send that Host", http.StatusForbidden)
 			return
 		}

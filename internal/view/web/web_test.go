@@ -23,7 +23,7 @@ import (
 
 // script is a run whose updates the test writes.
 type script struct {
-	config *config.Config
+	subject Subject
 
 	sync.Mutex
 	updates []client.Update
@@ -44,7 +44,10 @@ func newScript(t testing.TB, text string, sets ...string) *script {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &script{config: c}
+	return &script{subject: Subject{
+		Name: c.Name, Parameters: c.Parameters, Live: c.Source == config.SourceLive, Paced: c.Pace > 0,
+		Gradient: c.Gradient, HasTarget: c.Optimizer.HasTarget, Target: c.Optimizer.Target, About: c.Describe(),
+	}}
 }
 
 // crowd is a live run with n parameters.
@@ -68,9 +71,9 @@ func (s *script) publish(n int, edits ...func(*client.Update)) *script {
 			Seq: uint64(seq), N: seq, Jobs: 1000 * seq, Time: time.Unix(1797588000+seq, 0), State: client.Tuning,
 			Theta: client.Theta{}, Interval: map[string][2]float64{}, Measure: 1.5, Objective: 3, ArrivalRate: 40,
 		}
-		for _, name := range s.config.Names() {
+		for _, p := range s.subject.Parameters {
 			value := 3 + 1/float64(seq)
-			u.Theta[name], u.Interval[name] = value, [2]float64{value - 0.25, value + 0.25}
+			u.Theta[p.Name], u.Interval[p.Name] = value, [2]float64{value - 0.25, value + 0.25}
 		}
 		u.Recommended = maps.Clone(u.Theta)
 		for _, edit := range edits {
@@ -81,8 +84,8 @@ func (s *script) publish(n int, edits ...func(*client.Update)) *script {
 	return s
 }
 
-func (s *script) Config() *config.Config { return s.config }
-func (s *script) Leading() bool          { return !s.standby }
+func (s *script) Subject() Subject { return s.subject }
+func (s *script) Leading() bool    { return !s.standby }
 
 func (s *script) Current() client.Update {
 	s.Lock()
@@ -114,7 +117,7 @@ func request(h http.Handler, method, url string, headers ...string) *httptest.Re
 }
 
 func TestOnlyReadsAreServed(t *testing.T) {
-	h := Handler(newScript(t, live, "http.listen=tuner.test:8000"), onLoopback)
+	h := Handler(newScript(t, live), "tuner.test:8000", onLoopback)
 	for _, c := range []struct {
 		method, url string
 		status      int
@@ -138,7 +141,7 @@ func TestOnlyReadsAreServed(t *testing.T) {
 			t.Errorf("%s %s: the headers are %v", c.method, c.url, w.Header())
 		}
 	}
-	everywhere := Handler(newScript(t, live), &net.TCPAddr{IP: net.IPv6unspecified, Port: 8000})
+	everywhere := Handler(newScript(t, live), ":8000", &net.TCPAddr{IP: net.IPv6unspecified, Port: 8000})
 	if w := request(everywhere, "GET", "http://other.test:8000/"); w.Code != http.StatusOK {
 		t.Errorf("a listener on all addresses answers its name with %d", w.Code)
 	}
@@ -147,7 +150,7 @@ func TestOnlyReadsAreServed(t *testing.T) {
 func TestViewersShareAPage(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		run := newScript(t, live).publish(10)
-		h := Handler(run, onLoopback)
+		h := Handler(run, "", onLoopback)
 		first := request(h, "GET", "http://localhost/")
 		changed := func() bool {
 			return request(h, "GET", "http://localhost/", "If-None-Match", first.Header().Get("ETag")).Code != http.StatusNotModified
@@ -186,7 +189,8 @@ func TestHistoryOutlastsNATS(t *testing.T) {
 		run := newScript(t, live).publish(10)
 		c := &cache{run: run}
 		for _, failure := range []error{nil, errors.New("no responders"), nil} {
-			if run.failure = failure; failure != nil {
+			run.failure = failure
+			if failure != nil {
 				run.publish(1)
 			}
 			time.Sleep(time.Second)
@@ -207,14 +211,14 @@ func BenchmarkDraw(b *testing.B) {
 				if err != nil {
 					b.Fatal(err)
 				}
-				b.ReportMetric(float64(len(p.packed)), "packed-B")
+				b.ReportMetric(float64(len(p.gzipped)), "packed-B")
 			}
 		})
 	}
 }
 
 func BenchmarkCached(b *testing.B) {
-	h := Handler(crowd(b, 1).publish(1000), onLoopback)
+	h := Handler(crowd(b, 1).publish(1000), "", onLoopback)
 	etag := request(h, "GET", "http://localhost/").Header().Get("ETag")
 	for b.Loop() {
 		request(h, "GET", "http://localhost/", "If-None-Match", etag)
