@@ -29,7 +29,8 @@ func (r *reader) readTrace() {
 		return
 	}
 	file := table.Get("file")
-	if r.Trace.File = file.Text(""); r.Trace.File == "" {
+	r.Trace.File = file.Text("")
+	if r.Trace.File == "" {
 		file.Failf(`a trace needs a file: name the log under [queue.trace], or "-" for standard input`)
 	} else if r.Trace.File != standardInput {
 		r.Trace.File = r.path(file)
@@ -75,13 +76,14 @@ func readNotation(table document.Value, f *trace.Format) {
 	}
 	if zone := table.Get("time_zone"); zone.IsSet() {
 		var err error
-		if f.Zone, err = time.LoadLocation(zone.Text("")); err != nil {
+		f.Zone, err = time.LoadLocation(zone.Text(""))
+		if err != nil {
 			zone.Failf(`%s is not a known time zone: write one such as "Europe/Paris" or "UTC"`, zone.Show())
 		}
 	}
 	f.Reorder = document.Int(table.Get("reorder"), 0, 1, math.MaxInt32)
-	if share := table.Get("max_unreadable"); share.IsSet() {
-		f.MaxUnreadable = new(share.Float(0))
+	if fraction := table.Get("max_unreadable"); fraction.IsSet() {
+		f.MaxUnreadable = new(fraction.Float(0))
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/thetad/thetad/internal/base/ordered"
 )
 
 // A line is one queue among replicas or parallel stations: a sequence of stages.
@@ -114,9 +116,9 @@ func (r *Replay) visit(s *Setting, l *line, i int, job *transit) {
 
 	st.Servers[at].Free = job.Reach
 	if at == 0 {
-		siftDown(st.Servers, freeSooner)
+		ordered.SiftDown(st.Servers, freeSooner)
 	} else {
-		siftUp(st.Servers, freeSooner)
+		ordered.SiftUp(st.Servers, freeSooner)
 	}
 }
 
@@ -134,12 +136,12 @@ func (r *Replay) release(s *Setting, l *line, horizon float64) {
 		for len(st.Held) > 0 && st.Held[0].Reach <= horizon {
 			job, last := st.Held[0], len(st.Held)-1
 			st.Held[0], st.Held = st.Held[last], st.Held[:last]
-			siftDown(st.Held, reachesSooner)
+			ordered.SiftDown(st.Held, reachesSooner)
 			r.visit(s, l, i, job)
 			if i+1 < len(l.Stages) {
 				next := &l.Stages[i+1]
 				next.Held = append(next.Held, job)
-				siftUp(next.Held, reachesSooner)
+				ordered.SiftUp(next.Held, reachesSooner)
 				continue
 			}
 			r.report(job)
@@ -188,13 +190,13 @@ func (l *line) nudge(step []float64) {
 			s := &st.Servers[i]
 			s.Free += floats.Dot(st.DFree[s.Slot*d:][:d], step) - now
 			l.End = max(l.End, s.Free)
-			siftUp(st.Servers[:i+1], freeSooner)
+			ordered.SiftUp(st.Servers[:i+1], freeSooner)
 		}
 		for i, job := range st.Held {
 			job.Reach += floats.Dot(job.D[:d], step) - now
 			job.Wait = max(job.Wait+floats.Dot(job.D[d:2*d], step), 0)
 			job.Sojourn += floats.Dot(job.D[2*d:], step)
-			siftUp(st.Held[:i+1], reachesSooner)
+			ordered.SiftUp(st.Held[:i+1], reachesSooner)
 		}
 	}
 }

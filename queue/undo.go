@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/thetad/thetad/internal/base/ordered"
 )
 
 // Undo turns records into jobs by undoing the θ that was in force for each.
@@ -233,14 +235,14 @@ func (u *Undo) work(v *Visit, reached Time, station int, ends *[]Time) float64 {
 	start := reached
 	if n := len(*ends); n < max(u.model.Stations[station].Servers, 1) && (n == 0 || reached.Before((*ends)[0])) {
 		*ends = append(*ends, v.End)
-		siftUp(*ends, Time.Before)
+		ordered.SiftUp(*ends, Time.Before)
 	} else {
 		if start.Before((*ends)[0]) {
 			start = (*ends)[0]
 		}
 		if (*ends)[0].Before(v.End) {
 			(*ends)[0] = v.End
-			siftDown(*ends, Time.Before)
+			ordered.SiftDown(*ends, Time.Before)
 		}
 	}
 	if v.HasStart {

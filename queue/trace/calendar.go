@@ -13,6 +13,7 @@ import (
 // the other, all later times are shifted to keep the gaps true.
 type calendar struct {
 	unit  Unit
+	scale scale // of unit
 	zone  *time.Location
 	order DateOrder
 
@@ -114,7 +115,7 @@ func (c *calendar) numeric() (instant, error) {
 	if c.unit == "" && (!c.started || c.maybeDays) && c.number.epochUnit() != Seconds {
 		return instant{}, errWhichUnit
 	}
-	t, ok := c.number.instant(c.unit.scale())
+	t, ok := c.number.instant(c.scale)
 	if !c.started {
 		c.maybeDays = t.sec >= firstSerialDay && t.sec < lastSerialDay
 	}

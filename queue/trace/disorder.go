@@ -50,7 +50,8 @@ func (d *disorder) newestFirst() bool { return d.falls > 4*d.rises }
 func (d *disorder) leave(r *row, line, newest int) {
 	d.left++
 	tied := d.left > 1 && r.arrival == d.latest
-	if d.left > 1 && r.arrival.before(d.latest) || tied && compareVisits(r.Visits[0], d.visit) < 0 {
+	arrivedEarlier := d.left > 1 && r.arrival.before(d.latest)
+	if arrivedEarlier || tied && compareVisits(r.Visits[0], d.visit) < 0 {
 		d.late.add(line)
 		d.streak++
 		return
@@ -67,14 +68,23 @@ func (d *disorder) leave(r *row, line, newest int) {
 	d.latest, d.visit = r.arrival, r.Visits[0]
 }
 
+const (
+	// enoughRows is how many rows it takes to tell a pattern from chance.
+	enoughRows = 100
+	// mostStrained is the fraction of rows that may be late or nearly so. More, and
+	// the delays are so long that the window cuts off a part of their tail.
+	mostStrained = 0.05
+)
+
 // judge returns an error if the log is too far from being in order.
 func (d *disorder) judge(atEnd bool) error {
-	const enough = 100
 	if d.late.count == 0 {
 		return nil
 	}
 	forced := max(d.entered-d.limit, 1) // rows that had to leave before the end
-	if d.streak < enough && (20*(d.late.count+d.barely) <= forced || !atEnd && forced < enough) {
+	tooEarlyToSay := !atEnd && forced < enoughRows
+	fewStrained := float64(d.late.count+d.barely)/float64(forced) <= mostStrained
+	if d.streak < enoughRows && (fewStrained || tooEarlyToSay) {
 		return nil
 	}
 	how := "far out of order"
@@ -98,7 +108,7 @@ func (d *disorder) warnings(hasZone bool) []string {
 		warnings = append(warnings, fmt.Sprintf("the times go back by an hour at %s: if the clocks were changed, set %stime_zone",
 			d.hourBack.places(d.lines), keyPrefix))
 	}
-	if d.left >= 100 && 2*d.ties > d.left {
+	if d.left >= enoughRows && 2*d.ties > d.left {
 		warnings = append(warnings, fmt.Sprintf(
 			"%d of %d jobs in %s arrive at the same time as the one before: if the times are rounded, waits come out too long",
 			d.ties, d.left, d.lines.name))

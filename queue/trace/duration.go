@@ -68,7 +68,8 @@ func (n *number) speltDuration(c *column) (instant, error) {
 			return sum, err
 		}
 		d, err := n.length(unit)
-		if sum, text = sum.plus(d), bytes.TrimLeft(text[j:], ", "); err != nil || len(text) == 0 {
+		sum, text = sum.plus(d), bytes.TrimLeft(text[j:], ", ")
+		if err != nil || len(text) == 0 {
 			return sum, err
 		}
 	}

@@ -47,7 +47,7 @@ type Format struct {
 	// Reorder [reorder] is the most rows that are held back to be sorted by
 	// arrival; 0 is [DefaultReorder], or fewer where a row has many stages.
 	Reorder int
-	// MaxUnreadable [max_unreadable] is the share of rows that may be skipped;
+	// MaxUnreadable [max_unreadable] is the fraction of rows that may be skipped;
 	// nil is [DefaultMaxUnreadable].
 	MaxUnreadable *float64
 }
@@ -79,22 +79,8 @@ const (
 	Days         Unit = "d" // as spreadsheets count
 )
 
-// scale returns the length of the unit, or the zero scale if u is none.
-func (u Unit) scale() scale {
-	switch u {
-	case "", Seconds:
-		return scale{1, 0}
-	case Milliseconds:
-		return scale{1, -3}
-	case Microseconds:
-		return scale{1, -6}
-	case Nanoseconds:
-		return scale{1, -9}
-	case Days:
-		return scale{day, 0}
-	}
-	return scale{}
-}
+// scales has the length of each unit.
+var scales = map[Unit]scale{"": {1, 0}, Seconds: {1, 0}, Milliseconds: {1, -3}, Microseconds: {1, -6}, Nanoseconds: {1, -9}, Days: {day, 0}}
 
 // DateOrder says which of day and month comes first in a date that ends in its year.
 type DateOrder string
@@ -132,9 +118,9 @@ func (f *Format) checkOptions() error {
 	const units = `%q is not a unit: use "s", "ms", "us", "ns" or "d"`
 	d := f.Delimiter
 	switch {
-	case f.TimeUnit.scale() == scale{}:
+	case scales[f.TimeUnit] == scale{}:
 		return keyErrorf("time_unit", units, f.TimeUnit)
-	case f.DurationUnit.scale() == scale{}:
+	case scales[f.DurationUnit] == scale{}:
 		return keyErrorf("duration_unit", units, f.DurationUnit)
 	case f.DateOrder != "" && f.DateOrder != DayFirst && f.DateOrder != MonthFirst:
 		return keyErrorf("date_order", `%q is not an order: use "dmy" or "mdy"`, f.DateOrder)

@@ -24,12 +24,7 @@ func newScanner(l *lines, columns []*column, delimiter string) (scanner, error) 
 	if header == 0 {
 		return nil, t.whyNoHeader(delimiter)
 	}
-	for l.at.line <= header {
-		if _, err := l.next(); err != nil {
-			return nil, err
-		}
-	}
-	return t, nil
+	return t, l.skipTo(header + 1)
 }
 
 // findHeader returns the last line of the row that names every column, or 0. A
@@ -58,7 +53,8 @@ func nextHeading(l *lines) ([]byte, error) {
 	const most = 16
 	text, err := l.next()
 	for err == nil && bytes.Count(text, []byte(`"`))%2 == 1 {
-		if text, err = l.extend(); err != nil || l.at.line-l.row.line > most || isRemark(text) {
+		text, err = l.extend()
+		if err != nil || l.at.line-l.row.line > most || isRemark(text) {
 			l.back()
 			return l.next()
 		}
@@ -133,7 +129,7 @@ func noJobs(name string) error {
 // skipToJSON reports whether the log is JSON Lines, and if so reads up to its
 // first object. A first line such as Excel's sep=; sets the delimiter.
 func skipToJSON(l *lines, columns []*column, delimiter *string) (bool, error) {
-	probe, first := table{columns: columns}, 0
+	candidate, first := table{columns: columns}, 0
 	for number := range l.ahead(headerLines) {
 		line, err := l.next()
 		if err != nil {
@@ -145,14 +141,9 @@ func skipToJSON(l *lines, columns []*column, delimiter *string) (bool, error) {
 		if beginsJSON(line) {
 			first = number
 		}
-		if first > 0 || len(columns) > 0 && probe.bindLine(line, *delimiter) && !isRemark(line) {
+		if first > 0 || len(columns) > 0 && candidate.bindLine(line, *delimiter) && !isRemark(line) {
 			break
 		}
 	}
-	for l.at.line < first {
-		if _, err := l.next(); err != nil {
-			return false, err
-		}
-	}
-	return first > 0, nil
+	return first > 0, l.skipTo(first)
 }

@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"cmp"
 	"math/bits"
 
 	"github.com/thetad/thetad/queue"
@@ -45,13 +44,6 @@ func (t instant) minus(u instant) instant {
 	return instant{t.sec - u.sec, t.atto - u.atto}
 }
 
-func (t instant) compare(u instant) int {
-	if t.sec != u.sec {
-		return cmp.Compare(t.sec, u.sec)
-	}
-	return cmp.Compare(t.atto, u.atto)
-}
-
 func (t instant) before(u instant) bool { return t.sec < u.sec || t.sec == u.sec && t.atto < u.atto }
 
 func (t instant) seconds() float64 { return float64(t.sec) + float64(t.atto)/attos }
@@ -75,7 +67,8 @@ func (n *number) instant(unit scale) (instant, bool) {
 	place := n.point + unit.exponent // digits before the decimal point
 	for _, digit := range n.digits {
 		d := int64(digit - '0')
-		switch place--; {
+		place--
+		switch {
 		case place >= len(powersOfTen) && d > 0, place == len(powersOfTen)-1 && d > 2:
 			return t, false
 		case place >= len(powersOfTen):

@@ -78,6 +78,14 @@ func (l *lines) tooLong() error {
 	return input.Errorf(l.place(l.at.line), "the line is longer than %d bytes: a log has one job a line", MaxLine)
 }
 
+// skipTo makes the given line the next, unless that has been passed.
+func (l *lines) skipTo(line int) (err error) {
+	for err == nil && l.at.line < line {
+		_, err = l.next()
+	}
+	return err
+}
+
 // back makes the current row the next one again.
 func (l *lines) back() { l.at = l.row }
 

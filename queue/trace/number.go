@@ -36,7 +36,8 @@ func (n *number) parse(text []byte, mark byte) bool {
 		if len(exponent) < 1 || len(exponent) > 4 {
 			return false
 		}
-		if text = rest; negative {
+		text = rest
+		if negative {
 			n.point -= int(atoi(exponent))
 		} else {
 			n.point += int(atoi(exponent))

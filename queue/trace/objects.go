@@ -48,16 +48,12 @@ var (
 
 func newObjects(l *lines, columns []*column) (*objects, error) {
 	o := &objects{lines: l, columns: columns, exact: make([]bool, len(columns)), uses: map[string]use{}}
-	var missing *column
-	paths, err := o.survey(func(paths []string) bool {
-		i := slices.IndexFunc(columns, func(c *column) bool { return matches(paths, c.name) == nil })
-		if missing = nil; i >= 0 {
-			missing = columns[i]
-		}
-		return missing == nil
-	})
-	if err == nil && missing != nil {
-		err = missingColumn(l.place(l.at.line), missing, paths)
+	missing := func(paths []string) int {
+		return slices.IndexFunc(columns, func(c *column) bool { return matches(paths, c.name) == nil })
+	}
+	paths, err := o.survey(func(paths []string) bool { return missing(paths) < 0 })
+	if i := missing(paths); err == nil && i >= 0 {
+		err = missingColumn(l.place(l.at.line), columns[i], paths)
 	}
 	return o, err
 }
@@ -116,7 +112,8 @@ func (o *objects) scan() error {
 		o.decoder.Reset(&o.line, lenient...) // not for each line, since it allocates
 	}
 	end := o.decoder.InputOffset() + int64(len(line))
-	if o.inStep = line[0] == '{' && o.object() == nil && o.decoder.InputOffset() == end; !o.inStep {
+	o.inStep = line[0] == '{' && o.object() == nil && o.decoder.InputOffset() == end
+	if !o.inStep {
 		return errNoObject
 	}
 	return nil

@@ -3,6 +3,7 @@ package trace
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -45,8 +46,8 @@ const (
 // newParser returns the parser for a format that has been checked.
 func newParser(f *Format, m *queue.Model) *parser {
 	p := &parser{
-		calendar:     calendar{unit: f.TimeUnit, zone: f.Zone, order: f.DateOrder},
-		durationUnit: cmp.Or(f.DurationUnit, f.TimeUnit).scale(),
+		calendar:     calendar{unit: f.TimeUnit, scale: scales[f.TimeUnit], zone: f.Zone, order: f.DateOrder},
+		durationUnit: scales[cmp.Or(f.DurationUnit, f.TimeUnit)],
 		instances:    map[string]string{},
 	}
 	add := func(key, name string, kind kind) *column {
@@ -114,7 +115,8 @@ func (p *parser) parse() error {
 		if c == nil {
 			continue
 		}
-		if p.row.Theta[i], err = p.float(c); err != nil {
+		p.row.Theta[i], err = p.float(c)
+		if err != nil {
 			return err
 		}
 	}
@@ -124,12 +126,14 @@ func (p *parser) parse() error {
 // parseSpan sets the row's arrival, and returns its end if the log has one.
 func (p *parser) parseSpan() (end instant, err error) {
 	if p.arrival != nil {
-		if p.row.arrival, err = p.time(p.arrival, true); err != nil {
+		p.row.arrival, err = p.time(p.arrival, true)
+		if err != nil {
 			return end, err
 		}
 	}
 	if p.end != nil {
-		if end, err = p.time(p.end, p.arrival == nil); err != nil {
+		end, err = p.time(p.end, p.arrival == nil)
+		if err != nil {
 			return end, err
 		}
 	}
@@ -158,8 +162,10 @@ func (p *parser) parseVisit(s *stageColumns, v *queue.Visit, reached, jobEnd ins
 		}
 		v.Start, v.HasStart, reached = start.time(), true, start
 	}
-	if end, p.culprit = jobEnd, cmp.Or(p.sojourn, p.end); s.end != nil {
-		if end, err = p.time(s.end, false); err != nil {
+	end, p.culprit = jobEnd, cmp.Or(p.sojourn, p.end)
+	if s.end != nil {
+		end, err = p.time(s.end, false)
+		if err != nil {
 			return end, err
 		}
 	}
@@ -202,7 +208,8 @@ func (p *parser) work(c *column) (float64, error) {
 	spelt := errors.Is(err, errNoNumber)
 	if spelt {
 		var d instant
-		if d, err = p.number.speltDuration(c); errors.Is(err, errNoDuration) {
+		d, err = p.number.speltDuration(c)
+		if errors.Is(err, errNoDuration) {
 			err = errNoNumber
 		}
 		x = d.seconds()
@@ -222,7 +229,8 @@ func (p *parser) work(c *column) (float64, error) {
 
 func (p *parser) parseNames() error {
 	if c := p.instance; c != nil {
-		if p.culprit = c; len(c.cell) == 0 {
+		p.culprit = c
+		if len(c.cell) == 0 {
 			return errEmpty
 		}
 		name, ok := p.instances[string(c.cell)]
@@ -236,10 +244,12 @@ func (p *parser) parseNames() error {
 		p.row.Instance = name
 	}
 	if c := p.station; c != nil {
-		if p.culprit = c; len(c.cell) == 0 {
+		p.culprit = c
+		if len(c.cell) == 0 {
 			return errEmpty
 		}
-		if p.row.Station = p.stationOf(c.cell); p.row.Station == queue.AnyStation {
+		p.row.Station = p.stationOf(c.cell)
+		if p.row.Station < 0 {
 			return errStation
 		}
 	}
@@ -247,15 +257,8 @@ func (p *parser) parseNames() error {
 }
 
 func (p *parser) stationOf(cell []byte) int {
-	for i, name := range p.stations {
-		if name == string(cell) {
-			return i
-		}
+	if i := slices.Index(p.stations, string(cell)); i >= 0 {
+		return i
 	}
-	for i, name := range p.stations {
-		if strings.EqualFold(name, string(cell)) {
-			return i
-		}
-	}
-	return queue.AnyStation
+	return slices.IndexFunc(p.stations, func(name string) bool { return strings.EqualFold(name, string(cell)) })
 }

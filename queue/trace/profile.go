@@ -31,7 +31,8 @@ func (p *profile) add(cell []byte) {
 		return
 	}
 	if n.parse(cell, '.') || n.parse(cell, ',') {
-		if p.numbers++; p.numbers == 1 {
+		p.numbers++
+		if p.numbers == 1 {
 			p.epochUnit = n.epochUnit()
 		}
 		if x, _ := n.float(); x >= 1e9 {

@@ -50,7 +50,8 @@ func propose(s source) (Proposal, error) {
 		return Proposal{}, err
 	}
 	var p Proposal
-	if p.Columns, err = columnNames(newLines(bytes.NewReader(sample), s.name)); err != nil {
+	p.Columns, err = columnNames(newLines(bytes.NewReader(sample), s.name))
+	if err != nil {
 		return Proposal{}, err
 	}
 	profiles, err := profileColumns(newLines(bytes.NewReader(sample), s.name), p.Columns)

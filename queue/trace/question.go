@@ -19,7 +19,8 @@ func (r *Reader) answer(question error) error {
 	r.lines.back()
 	switch {
 	case errors.Is(question, errWhichMark):
-		if c.mark = r.findMark(c, cell); c.mark == 0 {
+		c.mark = r.findMark(c, cell)
+		if c.mark == 0 {
 			return ask(`may have a decimal mark or a separator of thousands: set %sdecimal to "." or ","`, keyPrefix)
 		}
 	case errors.Is(question, errWhichOrder):

@@ -67,14 +67,15 @@ func newReader(s source, f Format, m *queue.Model) (*Reader, error) {
 	}
 	p := newParser(&f, m)
 	r := &Reader{source: s, format: f, lines: l, parser: p, window: newWindow(p, f.Reorder), undo: queue.NewUndo(m)}
-	if r.scanner, err = newScanner(l, p.columns, f.Delimiter); err != nil {
+	r.scanner, err = newScanner(l, p.columns, f.Delimiter)
+	if err != nil {
 		return nil, err
 	}
 	r.row.Theta = slices.Clone(p.row.Theta)
 	r.disorder = disorder{lines: l, limit: r.window.limit}
-	r.skipped = skipped{lines: l, share: DefaultMaxUnreadable}
+	r.skipped = skipped{lines: l, tolerated: DefaultMaxUnreadable}
 	if f.MaxUnreadable != nil {
-		r.skipped.share = *f.MaxUnreadable
+		r.skipped.tolerated = *f.MaxUnreadable
 	}
 	return r, nil
 }
@@ -84,7 +85,7 @@ func newReader(s source, f Format, m *queue.Model) (*Reader, error) {
 func (r *Reader) Next(limit int) (queue.Jobs, error) {
 	r.jobs.Clear()
 	for r.err == nil && r.jobs.Len() < max(limit, 1) {
-		switch held := r.window.size(); {
+		switch held := r.window.Len(); {
 		case held > r.window.limit || r.atEnd && held > 0:
 			r.err = r.release()
 		case r.atEnd:
@@ -164,12 +165,12 @@ func (r *Reader) release() error {
 func (r *Reader) Warnings() []string {
 	f := &r.format
 	warnings := append(r.skipped.warnings(), r.disorder.warnings(f.Zone != nil)...)
-	if jobs := r.disorder.left; jobs >= 100 && 10*r.overtaken.count > jobs {
+	if jobs := r.disorder.left; jobs >= enoughRows && 10*r.overtaken.count > jobs {
 		warnings = append(warnings, fmt.Sprintf(
 			"%d of %d jobs (%s) leave no time for their work after the jobs before them: check queue.servers and queue.overhead, or set %sstart or instance",
 			r.overtaken.count, jobs, r.overtaken.places(r.lines), keyPrefix))
 	}
-	if visits := r.disorder.left * len(r.row.Visits); visits >= 100 && 10*r.undo.Misfits() > visits {
+	if visits := r.disorder.left * len(r.row.Visits); visits >= enoughRows && 10*r.undo.Misfits() > visits {
 		warnings = append(warnings, fmt.Sprintf(
 			"%d of %d services in %s did not start when first come, first served says they should: check queue.servers, or set %sinstance",
 			r.undo.Misfits(), visits, r.lines.name, keyPrefix))

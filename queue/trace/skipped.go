@@ -9,11 +9,11 @@ import (
 
 // skipped counts the rows that cannot be read, by cause.
 type skipped struct {
-	lines  *lines
-	share  float64 // that may be skipped
-	rows   int     // read or not
-	count  int
-	causes []cause
+	lines     *lines
+	tolerated float64 // the fraction of rows that may be skipped
+	rows      int     // read or not
+	count     int
+	causes    []cause
 }
 
 type cause struct {
@@ -82,9 +82,9 @@ func (s *skipped) judge(atEnd bool) error {
 		return noJobs(s.lines.name)
 	case atEnd && s.count == s.rows:
 		return s.refuse(", and no row can be read: correct the log, or the columns named in " + strings.TrimSuffix(keyPrefix, "."))
-	case float64(s.count) > s.share*float64(s.rows) && (atEnd || s.rows >= judgeFrom || s.share == 0):
+	case float64(s.count) > s.tolerated*float64(s.rows) && (atEnd || s.rows >= judgeFrom || s.tolerated == 0):
 		return s.refuse(fmt.Sprintf("; %d of %d rows cannot be read: correct them, or raise %smax_unreadable from %g to skip them",
-			s.count, s.rows, keyPrefix, s.share))
+			s.count, s.rows, keyPrefix, s.tolerated))
 	}
 	return nil
 }

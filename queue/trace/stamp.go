@@ -171,7 +171,8 @@ func (p *stampParser) cutWord(text []byte) (rest []byte, ok bool) {
 		return rest, p.hasClock
 	case "am", "pm":
 		ok = p.hasClock && p.clock.sec < 13*hour
-		if p.clock.sec %= 12 * hour; word[0] == 'p' {
+		p.clock.sec %= 12 * hour
+		if word[0] == 'p' {
 			p.clock.sec += 12 * hour
 		}
 		return rest, ok

@@ -102,7 +102,8 @@ func (t *table) split(line []byte, multiline bool) error {
 		f := field{from: i}
 		if i < len(t.text) && t.text[i] == '"' {
 			var err error
-			if f, i, err = t.quoted(i+1, multiline); err != nil {
+			f, i, err = t.quoted(i+1, multiline)
+			if err != nil {
 				return err
 			}
 		} else if n := bytes.IndexByte(t.text[i:], t.delimiter); n >= 0 {

@@ -117,7 +117,7 @@ func FuzzTime(f *testing.F) {
 		if want, parseErr := time.Parse(time.RFC3339Nano, text); parseErr == nil && err == nil && (got.sec != want.Unix() || got.atto/1e9 != int64(want.Nanosecond())) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
-		if d, err := new(number).duration(c, Seconds.scale()); err == nil && d.sec < 0 {
+		if d, err := new(number).duration(c, scales[Seconds]); err == nil && d.sec < 0 {
 			t.Fatalf("got the duration %v", d)
 		}
 	})
@@ -129,7 +129,7 @@ func TestDurations(t *testing.T) {
 		"00:00:01.5": 1.5, "100:00:00": 360_000, "1 day, 0:00:01": 86401, "0 days 00:00:00.250000": 0.25,
 		"-1": math.NaN(), "-1s": math.NaN(), "1:30": math.NaN(), "ms": math.NaN(), "1x": math.NaN(), "1m30": math.NaN(), "PT": math.NaN(),
 	} {
-		d, err := new(number).duration(&column{cell: []byte(text)}, Milliseconds.scale())
+		d, err := new(number).duration(&column{cell: []byte(text)}, scales[Milliseconds])
 		if math.IsNaN(want) != (err != nil) || err == nil && d.seconds() != want {
 			t.Errorf("%s: got %g, %v; want %g", text, d.seconds(), err, want)
 		}

@@ -2,21 +2,16 @@ package trace
 
 import (
 	"cmp"
-	"container/heap"
 	"slices"
 	"strings"
 
+	"github.com/thetad/thetad/internal/base/ordered"
 	"github.com/thetad/thetad/queue"
 )
 
 // window holds rows back, and gives them up in order of arrival.
-//
-// Most rows come in order or nearly so, and are inserted near the end of a
-// sorted list in constant time. The others go into a heap.
 type window struct {
-	sorted []entry // from index first
-	first  int
-	strays []entry // a heap
+	ordered.Buffer[entry]
 
 	// The rest of a row is kept by slot, so that entries are cheap to move.
 	visits    []queue.Visit
@@ -39,15 +34,15 @@ type entry struct {
 	slot, station int32
 }
 
-const (
-	reach   = 64   // how far from the end of the list a row is still inserted
-	longLog = 4096 // rows from which the window is taken to fill up
-)
+// longLog is the number of rows from which the window is taken to fill up. A
+// shorter log is spared the memory of a full one.
+const longLog = 4096
 
 // newWindow returns a window of limit rows. If that is 0 it is the default, or
 // fewer where rows are wide.
 func newWindow(p *parser, limit int) *window {
 	w := &window{stages: len(p.stages), named: p.instance != nil}
+	w.Less = w.less
 	w.timed = slices.ContainsFunc(p.stages, func(s stageColumns) bool { return s.work == nil })
 	if slices.ContainsFunc(p.theta, func(c *column) bool { return c != nil }) {
 		w.thetas = len(p.theta)
@@ -62,7 +57,7 @@ func newWindow(p *parser, limit int) *window {
 // would leave four times its size as garbage.
 func (w *window) reserve() {
 	n := min(w.limit, w.usual)
-	w.sorted = slices.Grow(w.sorted, n+n/2)
+	w.Grow(n)
 	w.visits = slices.Grow(w.visits, n*w.stages)
 	w.theta = slices.Grow(w.theta, n*w.thetas)
 	if w.named {
@@ -70,25 +65,7 @@ func (w *window) reserve() {
 	}
 }
 
-func (w *window) size() int { return len(w.sorted) - w.first + len(w.strays) }
-
-func (w *window) push(r *row, line int) {
-	e := entry{r.arrival, line, w.store(r), int32(r.Station)}
-	i := len(w.sorted)
-	if i-w.first > reach && w.less(&e, &w.sorted[i-1]) && w.less(&e, &w.sorted[i-reach]) {
-		w.strays = append(w.strays, e)
-		heap.Fix((*strays)(w), len(w.strays)-1)
-		return
-	}
-	if i == cap(w.sorted) && 4*w.first >= i {
-		w.sorted, i, w.first = w.sorted[:copy(w.sorted, w.sorted[w.first:])], i-w.first, 0
-	}
-	w.sorted = append(w.sorted, e)
-	for ; i > w.first && w.less(&e, &w.sorted[i-1]); i-- {
-		w.sorted[i] = w.sorted[i-1]
-	}
-	w.sorted[i] = e
-}
+func (w *window) push(r *row, line int) { w.Push(entry{r.arrival, line, w.store(r), int32(r.Station)}) }
 
 func (w *window) store(r *row) int32 {
 	if n := len(w.free); n > 0 {
@@ -106,7 +83,8 @@ func (w *window) store(r *row) int32 {
 	if w.named {
 		w.instances = append(w.instances, r.Instance)
 	}
-	if w.slots++; w.slots == longLog {
+	w.slots++
+	if w.slots == longLog {
 		w.reserve()
 	}
 	return int32(w.slots - 1)
@@ -115,15 +93,7 @@ func (w *window) store(r *row) int32 {
 // pop moves the earliest row into r, valid until the next push, and returns its
 // line. It leaves a constant θ in r as it is.
 func (w *window) pop(r *row) (line int) {
-	var e entry
-	if n := len(w.strays); n > 0 && (w.first == len(w.sorted) || w.less(&w.strays[0], &w.sorted[w.first])) {
-		e = w.strays[0]
-		w.strays[0], w.strays = w.strays[n-1], w.strays[:n-1]
-		heap.Fix((*strays)(w), 0)
-	} else {
-		e = w.sorted[w.first]
-		w.first++
-	}
+	e := w.Pop()
 	w.free = append(w.free, e.slot)
 	r.arrival, r.Arrival, r.Station, r.Visits = e.arrival, e.arrival.time(), int(e.station), w.visitsOf(&e)
 	if w.thetas > 0 {
@@ -142,20 +112,19 @@ func (w *window) thetaOf(e *entry) []float64 { return w.theta[int(e.slot)*w.thet
 // reverse puts tied rows in the opposite of the log's order.
 func (w *window) reverse() {
 	w.reversed = true
-	w.sorted, w.first, w.strays = append(w.sorted[w.first:], w.strays...), 0, nil
-	slices.SortFunc(w.sorted, func(a, b entry) int {
-		if c := a.arrival.compare(b.arrival); c != 0 {
-			return c
-		}
-		return w.breakTie(&a, &b)
-	})
+	held := w.All()
+	slices.Reverse(held) // so that they come nearly in order
+	w.Clear()
+	for _, e := range held {
+		w.Push(e)
+	}
 }
 
-func (w *window) less(a, b *entry) bool {
+func (w *window) less(a, b entry) bool {
 	if a.arrival != b.arrival {
 		return a.arrival.before(b.arrival)
 	}
-	return w.breakTie(a, b) < 0
+	return w.breakTie(&a, &b) < 0
 }
 
 // breakTie orders rows that arrived together. In a log of times they go as they
@@ -179,19 +148,4 @@ func (w *window) breakTie(a, b *entry) int {
 
 func compareVisits(a, b queue.Visit) int {
 	return cmp.Or(cmp.Compare(a.Start.Sub(b.Start), 0), cmp.Compare(a.End.Sub(b.End), 0))
-}
-
-// strays is a window's heap. The window keeps it with heap.Fix, since heap.Push
-// and heap.Pop allocate.
-type strays window
-
-func (s *strays) Len() int           { return len(s.strays) }
-func (s *strays) Less(i, j int) bool { return (*window)(s).less(&s.strays[i], &s.strays[j]) }
-func (s *strays) Swap(i, j int)      { s.strays[i], s.strays[j] = s.strays[j], s.strays[i] }
-func (s *strays) Push(e any)         { s.strays = append(s.strays, e.(entry)) }
-
-func (s *strays) Pop() any {
-	last := s.strays[len(s.strays)-1]
-	s.strays = s.strays[:len(s.strays)-1]
-	return last
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/ordered"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/queue"
 )
@@ -97,6 +98,7 @@ func New(c *config.Config, log *zap.Logger) *Intake {
 	}
 	in.order = order{
 		limit:   maxHeld / (c.Model.Stages() + len(c.Parameters)/6),
+		held:    ordered.Buffer[*job]{Less: (*job).before},
 		release: in.release,
 		notice:  func(event string) { in.log.Warn(event) },
 	}

@@ -189,9 +189,9 @@ func TestMemoryIsBounded(t *testing.T) {
 		r.Published(time.Unix(int64(i), 0), []float64{0.5 + float64(i%2)/4})
 	}
 	s := &r.state
-	if len(r.order.held) > 100 || len(s.Producers) > maxProducers || len(s.Producers["with holes"].Seen) > maxSpans ||
+	if r.order.held.Len() > 100 || len(s.Producers) > maxProducers || len(s.Producers["with holes"].Seen) > maxSpans ||
 		len(r.order.Newest) > maxProducers+1 || len(s.Published) > maxChanges {
-		t.Errorf("%d jobs, %d producers, %d instances and %d changes are kept", len(r.order.held), len(s.Producers), len(r.order.Newest), len(s.Published))
+		t.Errorf("%d jobs, %d producers, %d instances and %d changes are kept", r.order.held.Len(), len(s.Producers), len(r.order.Newest), len(s.Published))
 	}
 	if got, want := len(r.gaps), 3*maxProducers-100; got != want {
 		t.Errorf("%d jobs came out, want %d", got, want)
@@ -207,7 +207,7 @@ func TestAJobWithoutThetaGetsThatOfItsTime(t *testing.T) {
 	// The first is on a clock of its own, and so gets the θ of when it was stored.
 	r.take(bus.Message{Seq: 1, Stored: time.Unix(now, 0), Data: []byte(at(7, now-20, now-7, now-1))})
 	var got []float64
-	for _, j := range slices.Concat(r.order.held, r.order.ahead) {
+	for _, j := range slices.Concat(r.order.held.All(), r.order.ahead) {
 		got = append(got, j.Theta[0])
 	}
 	if want := []float64{0.25, 0.9, 0.5, 0.25}; !slices.Equal(got, want) {

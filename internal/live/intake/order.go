@@ -1,9 +1,9 @@
 package intake
 
 import (
-	"container/heap"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/ordered"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -37,7 +37,7 @@ type order struct {
 	lateness float64
 	limit    int // on the jobs held; beyond it the oldest goes early
 
-	held   jobHeap
+	held   ordered.Buffer[*job]
 	ahead  []*job // far beyond the front, or from before there was one
 	behind []*job // the latest jobs, if they lie wholly in the past
 
@@ -67,7 +67,8 @@ const (
 
 func (o *order) add(j *job) {
 	if o.stale(j) {
-		if o.behind = append(o.behind, j); len(o.behind) >= setBack {
+		o.behind = append(o.behind, j)
+		if len(o.behind) >= setBack {
 			o.notice("the jobs' clock was set back")
 			behind := o.behind
 			o.behind = nil
@@ -102,18 +103,19 @@ func (o *order) place(j *job) {
 	}
 	o.witness(j.Arrival)
 	if len(o.ahead) == 0 && o.near(j) {
-		heap.Push(&o.held, j)
+		o.held.Push(j)
 	} else {
 		o.ahead = append(o.ahead, j)
 		o.reviewAhead()
 	}
-	for len(o.held) > o.limit || len(o.held) > 0 && o.passed(o.held[0].Arrival) {
-		o.emit(heap.Pop(&o.held).(*job), inOrder)
+	for o.held.Len() > o.limit || o.held.Len() > 0 && o.passed(o.held.Least().Arrival) {
+		o.emit(o.held.Pop(), inOrder)
 	}
 }
 
 func (o *order) witness(arrival queue.Time) {
-	if o.Recent = append(o.Recent, arrival); len(o.Recent) < witnesses {
+	o.Recent = append(o.Recent, arrival)
+	if len(o.Recent) < witnesses {
 		return
 	}
 	reached := arrival
@@ -149,7 +151,8 @@ func (o *order) reviewAhead() {
 		if !o.near(j) {
 			return false
 		}
-		if heap.Push(&o.held, j); j != newest {
+		o.held.Push(j)
+		if j != newest {
 			o.Waited = 0
 		}
 		return true
@@ -188,8 +191,8 @@ func (o *order) releaseBehind() {
 // cut releases every job, and takes those to come as the start of a new clock.
 func (o *order) cut() {
 	o.releaseBehind()
-	for len(o.held) > 0 {
-		o.emit(heap.Pop(&o.held).(*job), inOrder)
+	for o.held.Len() > 0 {
+		o.emit(o.held.Pop(), inOrder)
 	}
 	o.releaseAhead()
 	o.orderState = orderState{Late: o.Late}
@@ -216,22 +219,10 @@ func (o *order) emit(j *job, how release) {
 	o.release(j, how)
 }
 
-// jobHeap has the earliest arrival first, and of equals the one reported first.
-type jobHeap []*job
-
-func (h jobHeap) Len() int      { return len(h) }
-func (h jobHeap) Swap(a, b int) { h[a], h[b] = h[b], h[a] }
-func (h *jobHeap) Push(j any)   { *h = append(*h, j.(*job)) }
-
-func (h jobHeap) Less(a, b int) bool {
-	if h[a].Arrival != h[b].Arrival {
-		return h[a].Arrival.Before(h[b].Arrival)
+// before puts the earlier arrival first, and of equals the one reported first.
+func (j *job) before(other *job) bool {
+	if j.Arrival != other.Arrival {
+		return j.Arrival.Before(other.Arrival)
 	}
-	return h[a].seq < h[b].seq || h[a].seq == h[b].seq && h[a].index < h[b].index
-}
-
-func (h *jobHeap) Pop() any {
-	last := (*h)[len(*h)-1]
-	*h = slices.Delete(*h, len(*h)-1, len(*h))
-	return last
+	return j.seq < other.seq || j.seq == other.seq && j.index < other.index
 }

@@ -20,7 +20,7 @@ func (in *Intake) Next() uint64 {
 // Needed returns the sequence of the oldest message that a restart would read.
 func (in *Intake) Needed() uint64 {
 	oldest := in.Next()
-	for _, list := range [...][]*job{in.order.held, in.order.ahead, in.order.behind} {
+	for _, list := range [...][]*job{in.order.held.All(), in.order.ahead, in.order.behind} {
 		for _, j := range list {
 			oldest = min(oldest, j.seq)
 		}
@@ -105,7 +105,8 @@ func (in *Intake) size() {
 
 // drop discards every job in hand, and returns how many there were.
 func (o *order) drop() int {
-	n := len(o.held) + len(o.ahead) + len(o.behind)
-	o.held, o.ahead, o.behind = nil, nil, nil
+	n := o.held.Len() + len(o.ahead) + len(o.behind)
+	o.held.Clear()
+	o.ahead, o.behind = nil, nil
 	return n
 }

@@ -1,6 +1,7 @@
 package intake
 
 import (
+	"bytes"
 	"fmt"
 	"math"
 	"strconv"
@@ -22,7 +23,8 @@ func (s *stamp) UnmarshalJSON(text []byte) error {
 	if string(text) == "null" {
 		return nil
 	}
-	if s.Time, s.set = plainSeconds(text); s.set {
+	s.Time, s.set = plainSeconds(text)
+	if s.set {
 		return nil
 	}
 	if len(text) > 1 && text[0] == '"' {
@@ -41,27 +43,18 @@ func (s *stamp) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// plainSeconds reads digits with perhaps a point. It takes the two parts apart,
+// plainSeconds reads digits with a point. It takes the two parts apart,
 // since one float64 would round an epoch time to 238 ns.
-func plainSeconds(text []byte) (t queue.Time, ok bool) {
-	i := 0
-	for ; i < len(text) && i < 12 && text[i]-'0' <= 9; i++ {
-		t.Sec = 10*t.Sec + int64(text[i]-'0')
+func plainSeconds(text []byte) (queue.Time, bool) {
+	const mostDecimals = 19 // that fit a uint64
+	whole, decimals, _ := bytes.Cut(text, []byte("."))
+	kept := min(len(decimals), mostDecimals)
+	seconds, err := strconv.ParseUint(string(whole), 10, 64)
+	if err != nil || seconds >= maxSeconds || kept == 0 || len(bytes.TrimLeft(decimals[kept:], "0123456789")) > 0 {
+		return queue.Time{}, false
 	}
-	if i == 0 || i == len(text) || text[i] != '.' {
-		return t, i > 0 && i == len(text)
-	}
-	var fraction uint64
-	digits := 0
-	for _, c := range text[i+1:] {
-		if c-'0' > 9 {
-			return t, false
-		}
-		if digits < 19 {
-			fraction, digits = 10*fraction+uint64(c-'0'), digits+1
-		}
-	}
-	return t.Add(float64(fraction) / math.Pow10(digits)), true
+	fraction, err := strconv.ParseUint(string(decimals[:kept]), 10, 64)
+	return queue.Time{Sec: int64(seconds)}.Add(float64(fraction) / math.Pow10(kept)), err == nil
 }
 
 func timeOf(t time.Time) queue.Time {

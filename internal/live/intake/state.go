@@ -2,7 +2,6 @@ package intake
 
 import (
 	"cmp"
-	"container/heap"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -50,8 +49,8 @@ func (in *Intake) MarshalJSON() ([]byte, error) {
 }
 
 func (o *order) spans() []span {
-	jobs := make([]span, 0, len(o.held)+len(o.ahead)+len(o.behind))
-	for at, list := range [...][]*job{inHeld: o.held, inAhead: o.ahead, inBehind: o.behind} {
+	jobs := make([]span, 0, o.held.Len()+len(o.ahead)+len(o.behind))
+	for at, list := range [...][]*job{inHeld: o.held.All(), inAhead: o.ahead, inBehind: o.behind} {
 		for _, j := range list {
 			jobs = append(jobs, span{j.seq, j.index, 1, place(at)})
 		}
@@ -124,7 +123,7 @@ func (in *Intake) recover(m bus.Message) {
 func (o *order) putBack(j *job, at place) {
 	switch at {
 	case inHeld:
-		heap.Push(&o.held, j)
+		o.held.Push(j)
 	case inAhead:
 		o.ahead = append(o.ahead, j)
 	case inBehind:

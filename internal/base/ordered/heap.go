@@ -1,10 +1,10 @@
-package queue
+package ordered
 
 // The heaps here are plain slices with the least element first. container/heap
 // would allocate for every job, since it passes elements as interfaces.
 
-// siftUp restores the order after an append.
-func siftUp[T any](h []T, less func(a, b T) bool) {
+// SiftUp restores the order after an append.
+func SiftUp[T any](h []T, less func(a, b T) bool) {
 	for i := len(h) - 1; i > 0; {
 		parent := (i - 1) / 2
 		if !less(h[i], h[parent]) {
@@ -15,8 +15,8 @@ func siftUp[T any](h []T, less func(a, b T) bool) {
 	}
 }
 
-// siftDown restores the order after the first element has changed.
-func siftDown[T any](h []T, less func(a, b T) bool) {
+// SiftDown restores the order after the first element has changed.
+func SiftDown[T any](h []T, less func(a, b T) bool) {
 	for i := 0; ; {
 		child := 2*i + 1
 		if child+1 < len(h) && less(h[child+1], h[child]) {
