@@ -9,11 +9,12 @@ import (
 )
 
 const (
-	groupSize  = 16 // jobs whose mean is one reading
-	leastKnown = 16 // readings before any is judged
-	charts     = 10 // with spans of 4, 16, 64, … readings
-	alarmScore = 6  // standard errors: about one false alarm in 10⁹ jobs
-	clipScore  = 3
+	groupSize   = 16   // jobs whose mean is one reading: fewer are too skewed to judge, more delay an alarm
+	warmUp      = 16   // readings before any is judged: with fewer, a chance low variance raises alarms
+	charts      = 10   // with spans of 4, 16, 64, … readings: fewer miss the smallest shifts, more never fill
+	alarmScore  = 6    // standard errors, for one false alarm in about 10⁹ jobs: more is slow to see a shift
+	clipScore   = 3    // standard deviations of a reading: with more one giant job is an alarm, with fewer a real shift is seen late
+	minVariance = 1e-6 // of a reading: with less, the rounding of a constant series looks like a shift
 )
 
 // detector notices when the mean gap or the mean work has shifted. These do not
@@ -81,25 +82,29 @@ func (d *detector) observe(jobs *queue.Jobs, from, to int) {
 			r.Series[1+stage].add(jobs.Work[i*d.stages+stage:(i+count)*d.stages], d.stages)
 		}
 		i += count
-		if r.Jobs += count; r.Jobs == groupSize {
-			r.Jobs = 0
-			for s := range r.Series {
-				if span := r.Series[s].read(); span > 0 && d.Since == 0 {
-					d.Since = span * groupSize / 2
-				}
+		r.Jobs += count
+		if r.Jobs < groupSize {
+			continue
+		}
+		r.Jobs = 0
+		for s := range r.Series {
+			span := r.Series[s].read()
+			if d.Since == 0 {
+				d.Since = span * groupSize / 2 // on average, a shift is seen halfway through a span
 			}
 		}
 	}
 }
 
-// overloaded reports whether a station's utilization is clearly above 1.
+// overloaded reports whether a station's utilization is clearly above 1: by
+// 1/√readings, which is about three standard errors for exponential times.
 func (d *detector) overloaded(m *queue.Model, theta []float64) bool {
 	terms := m.At(theta).Stations
 	for r, route := range d.Routes {
 		gap := &route.Series[0]
 		for stage, work := range route.Series[1:] {
 			u := terms[r+stage].Utilization(gap.Average, work.Average)
-			if gap.Readings > 4*leastKnown && u > 1+1/math.Sqrt(gap.Readings) {
+			if gap.Readings > 4*warmUp && u > 1+1/math.Sqrt(gap.Readings) {
 				return true
 			}
 		}
@@ -117,9 +122,10 @@ func (s *series) add(xs []float64, stride int) {
 
 // read closes a group. It returns the shortest span that sees a shift, or 0.
 //
-// A reading is x/(x + unit), and its departure from the mean is clipped, so that
-// one giant job is no alarm. The mean is of the clipped readings, so that on a
-// steady load the departures still average zero.
+// The group's sum x is read as x/(x + unit), which tames a heavy tail. Its score z
+// is its departure from the mean, in standard deviations and clipped. A chart
+// follows c ← c + (z − c)/span, whose variance on a steady load is 1/(2·span − 1).
+// The mean is of the clipped readings, so that the scores then average zero.
 func (s *series) read() float64 {
 	sum := s.Sum
 	s.Sum = 0
@@ -133,12 +139,12 @@ func (s *series) read() float64 {
 	}
 	s.Readings++
 	weight, departure := 1/s.Readings, reading-s.Mean
-	sd := math.Sqrt(s.Variance + 1e-6) // a constant series may still round
+	sd := math.Sqrt(s.Variance + minVariance)
 	s.Average += weight * (sum/groupSize - s.Average)
 	if s.Readings > 1 {
 		s.Variance += (departure*departure*(1-weight) - s.Variance) / (s.Readings - 1)
 	}
-	if s.Readings <= leastKnown {
+	if s.Readings <= warmUp {
 		s.Mean += weight * departure
 		return 0
 	}
@@ -147,7 +153,8 @@ func (s *series) read() float64 {
 	alarm := 0.0
 	for i := charts - 1; i >= 0; i-- {
 		c := &chartTable[i]
-		if s.Charts[i] += c.weight * (score - s.Charts[i]); math.Abs(s.Charts[i]) > c.limit {
+		s.Charts[i] += c.weight * (score - s.Charts[i])
+		if math.Abs(s.Charts[i]) > c.limit {
 			alarm = 1 / c.weight
 		}
 	}

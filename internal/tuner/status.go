@@ -41,7 +41,8 @@ const (
 )
 
 // targetSlack allows for noise: the cheapest θ puts the measure just at its
-// target, so that its recent mean is above it half of the time.
+// target, so that its recent mean is above it half of the time. With less slack the
+// state flickers, and with more a real miss counts as met.
 const targetSlack = 1.05
 
 // Recommended returns [Status.Recommended] without allocating. It is for
@@ -118,8 +119,9 @@ func (m *rateMeter) add(jobs *queue.Jobs, from, to int) {
 // close takes in a batch, and remembers no more jobs than the optimizer does.
 func (m *rateMeter) close(memory float64, jobs int64) {
 	if n := float64(jobs); n > 0 {
-		m.Memory = min(m.Memory, memory) + n
-		m.Gap += (m.Time - n*m.Gap) / m.Memory
+		gap := numeric.Mean{Value: m.Gap, N: min(m.Memory, memory)}
+		gap.Add(m.Time, n)
+		m.Gap, m.Memory = gap.Value, gap.N
 	}
 	m.Time = 0
 }

@@ -26,7 +26,7 @@ func AllFinite(xs []float64) bool {
 
 // Size returns the length against which a change of the parameter x in
 // [lo, hi] is small or large. It has the parameter's unit, so whatever is taken
-// as a share of it works alike in microseconds and in hours.
+// as a fraction of it works alike in microseconds and in hours.
 func Size(x, lo, hi float64) float64 {
 	size := min(math.Abs(x), hi-lo)
 	if lo <= 0 && hi >= 0 {
@@ -50,6 +50,31 @@ func Clamp(x, lo, hi float64) float64 {
 // that an interval must reach to each side, to miss with the given chance.
 func Student(freedom, miss float64) float64 {
 	return distuv.StudentsT{Sigma: 1, Nu: min(freedom, 1e6)}.Quantile(1 - miss/2)
+}
+
+// Mean is the running mean of N values. Lowering N makes it forget.
+type Mean struct {
+	Value float64 `json:"value"`
+	N     float64 `json:"n"`
+}
+
+// Add takes in count values that add up to sum.
+func (m *Mean) Add(sum, count float64) {
+	m.N += count
+	m.Value += (sum - count*m.Value) / m.N
+}
+
+// Moments are a [Mean] and the sum of squared deviations from it, by Welford's method.
+type Moments struct {
+	Mean
+	Squares float64
+}
+
+// Add takes in one value.
+func (m *Moments) Add(x float64) {
+	deviation := x - m.Value
+	m.Mean.Add(x, 1)
+	m.Squares += deviation * (x - m.Value)
 }
 
 // Resize returns s with length n, in its own memory if that is enough. The

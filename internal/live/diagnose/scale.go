@@ -10,12 +10,12 @@ import "math"
 // The slope is −1 for a service that ignores θ. Neighbours are used, and only
 // across a sizeable change, since over longer spans θ follows the work by design.
 const (
-	scaleJobs    = 512
-	leastChange  = 0.05 // of log scale
-	changesKept  = 16
-	leastChanges = 3
-	leastSlope   = 0.25
-	leastErrors  = 4.5 // standard errors of the slope
+	scaleJobs    = 512  // in a window: fewer give a noisy mean, and more blur a change of θ
+	leastChange  = 0.05 // of log scale: smaller ones may be θ following the work, and larger ones are rare
+	changesKept  = 16   // fewer give a noisy slope, and more keep warning of a fault that was mended
+	leastChanges = 3    // fewer have no scatter to judge by, and more may never come
+	leastSlope   = 0.25 // less warns of a scale that is nearly right, and more misses one that is half wrong
+	leastT       = 4.5  // the slope's t-statistic: with less, so many looks raise false alarms; more needs more changes
 )
 
 type scaleCheck struct {
@@ -46,10 +46,12 @@ func (c *scaleCheck) add(logScale, work float64) {
 	w.LogScale += logScale
 	w.Work += work
 	w.Squares += work * work
-	if w.Jobs++; w.Jobs < scaleJobs {
+	w.Jobs++
+	if w.Jobs < scaleJobs {
 		return
 	}
-	if moved := (w.LogScale - c.Before.LogScale) / scaleJobs; math.Abs(moved) >= leastChange && w.Squares > 0 && c.Before.Squares > 0 {
+	moved := (w.LogScale - c.Before.LogScale) / scaleJobs
+	if math.Abs(moved) >= leastChange && w.Squares > 0 && c.Before.Squares > 0 {
 		c.Changes = keepLast(c.Changes, change{moved, math.Log(w.Work / c.Before.Work), w.variance() + c.Before.variance()}, changesKept)
 	}
 	c.Before, c.Window = *w, moments{}
@@ -64,8 +66,8 @@ func (c *scaleCheck) moves() bool {
 		xx, xy = xx+ch.Scale*ch.Scale, xy+ch.Scale*ch.Work
 	}
 	slope := xy / xx
-	// The scatter about the line keeps one shift of the work itself, which θ then
-	// follows, from passing for a rule.
+	// If the work shifts once and θ follows, that one change would pass for a slope.
+	// So the standard error is the larger of the sampling error and the scatter.
 	for _, ch := range c.Changes {
 		residual := ch.Work - slope*ch.Scale
 		sampling += ch.Scale * ch.Scale * ch.Variance
@@ -73,5 +75,5 @@ func (c *scaleCheck) moves() bool {
 	}
 	n := float64(len(c.Changes))
 	standardError := math.Sqrt(max(sampling, scatter*n/(n-1))) / xx
-	return math.Abs(slope) > max(leastSlope, leastErrors*standardError)
+	return math.Abs(slope) > max(leastSlope, leastT*standardError)
 }

@@ -14,21 +14,19 @@ import (
 //
 //	model_error = Σ |observed − replayed| / Σ (max(observed, replayed) + service/5).
 //
-// Job by job, since another discipline leaves the mean wait as it is. The share
-// of service keeps the time that a real worker takes to wake from counting for
-// much where hardly anyone waits. The median of the recent windows is reported,
-// so that one stall of the service does not count at all.
+// Jobs are compared one by one, since another discipline leaves the mean wait as it
+// is. The median of the recent windows is reported, so that one stall of the
+// service does not count.
 const (
-	windowJobs   = 200
-	windows      = 9
-	leastWindows = 5 // before θ is held
-	serviceShare = 0.2
-
-	holdAbove    = 0.25
-	releaseBelow = 0.15
-
-	// maxPending bounds the jobs whose replay waits for later ones.
-	maxPending = 4096
+	windowJobs    = 200  // with fewer, one busy period rules a window; with more, a misfit is seen late
+	windows       = 9    // with fewer, a long stall moves the median; with more, θ is released late
+	leastWindows  = 5    // before θ is held: with fewer a cold start holds it, with more a wrong model moves it
+	serviceWeight = 0.2  // with less, a worker's time to wake is a misfit where few wait; more hides real ones
+	holdAbove     = 0.25 // less holds θ for a model that is good enough, and more lets a wrong one move it
+	releaseBelow  = 0.15 // nearer to holdAbove the hold flickers, and lower it may never end
+	maxPending    = 4096 // jobs whose replay waits for later ones: fewer drop a large pool's, more swell the state
+	oneSided      = 4    // the ratio of errors that names a cause: less blames servers for a discipline, more the reverse
+	manyLate      = 50   // one late job in so many blames lateness: fewer overlook it, more blame it for strays
 )
 
 type waits struct {
@@ -66,9 +64,10 @@ func (w window) error() float64 {
 func observe(s intake.Seen) observed { return observed{s.Wait, s.Sojourn - s.Wait, s.Late} }
 
 func (w *waits) compare(seen []intake.Seen, replayed *queue.Outcomes, overtakes bool) {
-	// What can no longer be measured must not hold θ for ever.
+	// If jobs stop reporting their starts, the check starts afresh, or θ would be held for ever.
 	for _, s := range seen {
-		if w.Blind++; s.HasWait {
+		w.Blind++
+		if s.HasWait {
 			w.Blind = 0
 		} else if w.Blind >= windows*windowJobs {
 			w.Window, w.Recent, w.Hold, w.Blind = window{}, nil, false, 0
@@ -106,11 +105,12 @@ func (w *waits) add(o observed, replayed float64) {
 	v := &w.Window
 	v.Longer += max(o.Wait-replayed, 0)
 	v.Shorter += max(replayed-o.Wait, 0)
-	v.Size += max(o.Wait, replayed) + serviceShare*o.Service
+	v.Size += max(o.Wait, replayed) + serviceWeight*o.Service
 	if o.Late {
 		v.Late++
 	}
-	if v.Jobs++; v.Jobs < windowJobs {
+	v.Jobs++
+	if v.Jobs < windowJobs {
 		return
 	}
 	w.Recent, w.Window = keepLast(w.Recent, *v, windows), window{}
@@ -133,12 +133,12 @@ func (w *waits) cause() string {
 		sum.Longer, sum.Shorter = sum.Longer+v.Longer, sum.Shorter+v.Shorter
 	}
 	cause := "some jobs wait longer than in the model and others less; the discipline is probably not first come, first served"
-	if sum.Longer > 4*sum.Shorter {
+	if sum.Longer > oneSided*sum.Shorter {
 		cause = "jobs wait longer than in the model; servers is probably too high, or some jobs are not reported"
-	} else if sum.Shorter > 4*sum.Longer {
+	} else if sum.Shorter > oneSided*sum.Longer {
 		cause = "jobs wait less than in the model; servers is probably too low, or replicas do not name their instance"
 	}
-	if sum.Late*50 > sum.Jobs {
+	if sum.Late*manyLate > sum.Jobs {
 		cause += "; but first raise live.lateness, since many jobs come late"
 	}
 	return cause
