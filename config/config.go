@@ -35,6 +35,14 @@ type Config struct {
 	Batch     func(n float64) float64 // tₙ; nil is auto
 	Budget    int64                   // jobs to take from the source; 0 is no limit
 
+	// Experiment says that the gradient comes from trials of the real θ, and not
+	// from a model. Gradient then gives only the measure and the offset.
+	Experiment bool
+	// Percentile is 0.99 for the measure "p99", and 0 for a measure that is none. Its
+	// target is then Gradient's threshold, which the share Optimizer.Target may exceed.
+	Percentile float64
+	Failure    float64 // the seconds that a failed job counts as; 0 is automatic
+
 	Live     Live
 	NATS     NATS
 	HTTP     HTTP
@@ -93,6 +101,8 @@ type Live struct {
 	Advise   bool
 	Interval time.Duration
 	Lateness time.Duration
+	Settle   time.Duration
+	Dwell    time.Duration
 }
 
 // NATS is the table [nats]. Its paths are resolved.

@@ -40,7 +40,7 @@ func (c *Config) describeTheta() (lines []string) {
 			words string
 			size  float64
 		}{{", up by at most %g an update", p.MaxRise}, {", down by at most %g an update", p.MaxFall}, {", in multiples of %g", p.Resolution}} {
-			if rail.size > 0 && c.Source == SourceLive {
+			if rail.size > 0 && (c.Source == SourceLive || c.Experiment) {
 				line += fmt.Sprintf(rail.words, rail.size)
 			}
 		}
@@ -59,6 +59,8 @@ func (c *Config) describeGoal() string {
 		measure += fmt.Sprintf(" %g s", c.Gradient.Threshold)
 	}
 	switch o := &c.Optimizer; {
+	case c.Percentile > 0:
+		return fmt.Sprintf("minimize the cost %s, with %s of the sojourn at most %g s", c.formulas.cost, c.MeasureName(), c.Gradient.Threshold)
 	case o.HasTarget:
 		return fmt.Sprintf("minimize the cost %s, with %s at most %g%s",
 			c.formulas.cost, measure, o.Target, either(c.Gradient.Measure.Share(), "", " s"))
@@ -100,6 +102,9 @@ func lawText(law queue.Law) string {
 }
 
 func (c *Config) describeQueue() (lines []string) {
+	if c.modelFree() {
+		return []string{"not modelled"}
+	}
 	if n := len(c.Model.Stations); n > 1 {
 		lines = append(lines, fmt.Sprintf("%d stations in %s", n, either(c.routes(), "parallel", "series")))
 	}
@@ -136,6 +141,9 @@ func (c *Config) describeMethod() []string {
 	}
 	if c.Gradient.Method == gradient.Auto {
 		estimator += ", chosen automatically"
+	}
+	if c.Experiment {
+		estimator = c.describeTrials()
 	}
 	steps := "the step is " + spell(f.step, "automatic") + ", and the batch is " + spell(f.batch, "automatic")
 	if f.batch != nil {

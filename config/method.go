@@ -12,7 +12,6 @@ import (
 )
 
 var methodKeys = []string{
-	"objective.measure cost threshold target",
 	"gradient.method delta difference handover restart carry decomposed window baseline estimate_rate jackknife smooth",
 	"optimizer.step batch average budget",
 }
@@ -26,32 +25,6 @@ func (r *reader) readOptimizer() {
 	r.Optimizer.Step, r.Batch = scalar(r.formulas.step), scalar(r.formulas.batch)
 }
 
-func (r *reader) readObjective() {
-	table, g, o := r.root.Get("objective"), &r.Gradient, &r.Optimizer
-	threshold, target := table.Get("threshold"), table.Get("target")
-
-	g.Measure = document.Choice(table.Get("measure"), gradient.Sojourn, gradient.Measures()...)
-	seconds, hasThreshold := threshold.Positive(0), g.Measure.Traits().HasThreshold
-	if hasThreshold {
-		g.Threshold = seconds
-		if !threshold.IsSet() {
-			threshold.Failf("%s needs a threshold: add the sojourn, in seconds, above which a job counts", g.Measure)
-		}
-	}
-	r.ignored(threshold, !hasThreshold, `only the measure "exceedance" has a threshold`)
-
-	r.formulas.cost = r.ofTheta(table.Get("cost"), formula.Number(0), anyValue)
-	o.Cost = compile(r.formulas.cost, 0)
-
-	o.HasTarget, o.Target = target.IsSet(), target.Positive(0)
-	if _, constant := r.formulas.cost.Constant(); o.HasTarget && constant {
-		target.Failf("a target asks for the cheapest θ that meets it, and no cost depends on θ: add objective.cost")
-	}
-	if g.Measure.Share() && o.Target >= 1 {
-		target.Failf("%g is not a share of jobs below 1: write 1%% as 0.01", o.Target)
-	}
-}
-
 func (r *reader) readGradient() {
 	table, g, f := r.root.Get("gradient"), &r.Gradient, &r.formulas
 	g.Min, g.Max, g.Seed = r.Optimizer.Region.Min, r.Optimizer.Region.Max, r.Seed
@@ -62,7 +35,11 @@ func (r *reader) readGradient() {
 		Known: r.Source == SourceSimulated && r.Traffic.Load == nil && r.Traffic.Replicas <= 1,
 	}
 
-	g.Method = document.Choice(table.Get("method"), gradient.Auto, gradient.Methods()...)
+	g.Method = document.Choice(table.Get("method"), gradient.Auto, append(gradient.Methods(), experiment)...)
+	if r.Experiment {
+		r.readTrials(table)
+		return
+	}
 	g.Smooth = document.Choice(table.Get("smooth"), gradient.SmoothAuto, gradient.Smoothings()...)
 	g.Restart, g.Clear = table.Get("restart").Bool(false), !table.Get("carry").Bool(true)
 

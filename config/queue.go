@@ -48,7 +48,8 @@ func (r *reader) readSource() {
 			v.Failf("a live run needs a start: add start = the value that the service has now")
 		}
 		for _, rail := range []string{"max_rise", "max_fall", "resolution"} {
-			r.ignored(v.Get(rail), r.Source != SourceLive, "only a live run has guard rails")
+			used := r.Source == SourceLive || r.Experiment && rail == "resolution"
+			r.ignored(v.Get(rail), !used, "only a live run has guard rails")
 		}
 	}
 }
@@ -70,6 +71,10 @@ func (r *reader) readLaw(table document.Value) queue.Law {
 func (r *reader) readQueue() {
 	table := r.root.Get("queue")
 	r.Model = &queue.Model{Parameters: len(r.Parameters)}
+	if r.modelFree() {
+		r.skipModel(table)
+		return
+	}
 	if document.Choice(table.Get("layout"), "series", "series", "parallel") == "parallel" {
 		r.Model.Layout = queue.Parallel
 	}
@@ -206,7 +211,7 @@ func anyUses(p int, formulas ...*formula.Formula) bool {
 func (r *reader) checkUse() {
 	for p, v := range r.root.Get("theta").Fields() {
 		switch {
-		case anyUses(p, r.formulas.ofQueue()...):
+		case r.modelFree(), anyUses(p, r.formulas.ofQueue()...):
 		case anyUses(p, r.formulas.cost):
 			r.warnf(v, "only the cost uses this parameter, so the jobs have no say in it: did you mean it for scale, overhead or admit?")
 		default:

@@ -13,7 +13,7 @@ import (
 )
 
 var serviceKeys = []string{
-	"live.mode interval lateness",
+	"live.mode interval lateness settle dwell",
 	"nats.url listen store credentials token_file tls_ca tls_cert tls_key replicas max_bytes history",
 	"http.listen",
 }
@@ -32,7 +32,10 @@ func (r *reader) readLive(table document.Value) {
 		Advise:   document.Choice(mode, "apply", "apply", "advise") == "advise",
 		Interval: table.Get("interval").Duration(time.Second),
 		Lateness: table.Get("lateness").Duration(5 * time.Second),
+		Settle:   table.Get("settle").Duration(0),
+		Dwell:    table.Get("dwell").Duration(0),
 	}
+	r.ignored(table.Get("settle"), r.Live.Settle > 0 && !r.Experiment, "only the method experiment waits for a change to work")
 	r.ignored(mode, r.Live.Advise && r.Source != SourceLive, "only a live run advises")
 }
 

@@ -67,10 +67,14 @@ func (c *Config) Shape() []Fact {
 
 func (c *Config) methodShape() []Fact {
 	g := c.Gradient.Resolve(c.Model)
+	measure, threshold := string(g.Measure), number(g.Threshold)
+	if c.Percentile > 0 {
+		measure, threshold = "a percentile", "its target" // which may change
+	}
 	return []Fact{
-		{"objective.measure", string(g.Measure)},
-		{"objective.threshold", number(g.Threshold)},
-		{"gradient.method", string(g.Method)},
+		{"objective.measure", measure},
+		{"objective.threshold", threshold},
+		{"gradient.method", c.MethodName()},
 		{"gradient.delta", spell(c.formulas.delta, "auto")},
 		{"gradient.difference", either(g.Forward, "forward", "central")},
 		{"gradient.handover", strconv.FormatBool(g.Handover)},

@@ -115,6 +115,17 @@ func Int[T int | int64](v Value, byDefault, least, most T) T {
 	return byDefault
 }
 
+// Seconds returns a time above zero: a number, or text such as "500ms".
+func (v Value) Seconds(byDefault float64) float64 {
+	if !v.IsText() {
+		return v.Positive(byDefault)
+	}
+	if d := v.Duration(0); v.want(d > 0, "a time above 0") {
+		return d.Seconds()
+	}
+	return byDefault
+}
+
 // Duration returns a time that is not negative: text such as "500ms", or a number of seconds.
 func (v Value) Duration(byDefault time.Duration) time.Duration {
 	text, _ := v.scalar().(string)

@@ -10,11 +10,12 @@ import (
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/optimizer"
 )
 
 func rails(constraints []optimizer.Constraint, parameters ...config.Parameter) Rails {
-	r := Rails{Parameters: parameters, Region: optimizer.Region{Constraints: constraints}}
+	r := Rails{problem.Grid{Parameters: parameters, Region: optimizer.Region{Constraints: constraints}}}
 	for _, p := range parameters {
 		r.Region.Min, r.Region.Max = append(r.Region.Min, p.Min), append(r.Region.Max, p.Max)
 	}

@@ -18,6 +18,9 @@ import (
 func (p *Problem) Fingerprint() string {
 	o, sum := &p.Optimizer, sha256.New()
 	fmt.Fprint(sum, o.Region.Min, o.Region.Max, o.HasTarget, o.Target)
+	if p.Percentile > 0 || p.Failure > 0 {
+		fmt.Fprint(sum, p.Limit(), p.Failure)
+	}
 	for _, constraint := range o.Region.Constraints {
 		fmt.Fprint(sum, constraint.Sum, constraint.Bound, constraint.Equal)
 	}

@@ -31,6 +31,12 @@ type Problem struct {
 	Optimizer optimizer.Options       // with the bounds, constraints, cost and target
 	Batch     func(n float64) float64 // the size of batch n; nil is automatic
 
+	Experiment bool    // whether to try the real θ, and replay nothing
+	Percentile float64 // as in [config.Config]
+	Failure    float64 // likewise
+	// These are the keys of [live], in seconds. They are 0 unless the run is live.
+	Lateness, Settle, Dwell float64
+
 	// Start returns the first θ of a run. Draw returns a random θ from all over the region.
 	Start, Draw func(run uint64) []float64
 
@@ -52,7 +58,13 @@ type Problem struct {
 func Of(c *config.Config) *Problem {
 	unlimited := *c
 	unlimited.Budget = 0
+	var live config.Live
+	if c.Source == config.SourceLive {
+		live = c.Live
+	}
 	return &Problem{
+		Experiment: c.Experiment, Percentile: c.Percentile, Failure: c.Failure,
+		Lateness: live.Lateness.Seconds(), Settle: live.Settle.Seconds(), Dwell: live.Dwell.Seconds(),
 		Seed: c.Seed, Parameters: c.Parameters, Model: c.Model, Live: c.Source == config.SourceLive,
 		Gradient: c.Gradient, Optimizer: c.Optimizer, Batch: c.Batch,
 		Logged: c.Source == config.SourceTrace, Traffic: c.Traffic, Trace: c.Trace, Budget: c.Budget, Open: unlimited.Open,
@@ -81,10 +93,27 @@ func (p *Problem) Cost(theta, grad []float64) float64 {
 	return p.Optimizer.Cost(theta, grad)
 }
 
+// Objective returns what is minimized: measure + cost or, under a target, the cost alone.
+func (p *Problem) Objective(measure, cost float64) float64 {
+	if p.Optimizer.HasTarget {
+		return cost
+	}
+	return measure + cost
+}
+
+// Limit returns the target in the unit in which the measure is shown: for a percentile, in seconds.
+func (p *Problem) Limit() float64 {
+	if p.Percentile > 0 {
+		return p.Gradient.Threshold
+	}
+	return p.Optimizer.Target
+}
+
 // ByDefault returns the same problem, to be solved by the default method.
 func (p *Problem) ByDefault() *Problem {
 	q, g := *p, &p.Gradient
 	q.Gradient = gradient.Options{Method: gradient.Auto, Measure: g.Measure, Threshold: g.Threshold, Laws: g.Laws, Min: g.Min, Max: g.Max}
 	q.Optimizer.Step, q.Optimizer.Average, q.Batch, q.WhatIf = nil, false, nil, config.WhatIf{}
+	q.Experiment = false
 	return &q
 }

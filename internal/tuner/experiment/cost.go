@@ -1,0 +1,162 @@
+package experiment
+
+import (
+	"math"
+	"slices"
+
+	"github.com/thetad/thetad/internal/base/numeric"
+)
+
+const (
+	// gainFactor is a in the gain a·t/(k·H). At 1 the variance would be least, but
+	// an early error would fade slowly wherever H is guessed too high.
+	gainFactor = 1.5
+	// The memory k starts at firstRounds rounds, for what the search has found, and
+	// stops at mostRounds, so that θ follows a load that drifts.
+	firstRounds, mostRounds = 2, 30
+	// sideCost is the part by which the objective at a side may exceed that at the
+	// centre. More makes trials dear, and less makes them noisy.
+	sideCost = 0.015
+	// leastCurvature is the least H, as a part of the objective. It is that of a very
+	// flat optimum, and bounds the step where the jobs show no curvature at all.
+	leastCurvature = 0.5
+	// After stallRounds full steps in a row that would all have gone one way and
+	// beyond the sides, θ is far from the optimum with its gain spent.
+	stallRounds = 6
+)
+
+// costGain is the automatic gain for measure + cost. It is Newton's,
+//
+//	θ ← π(θ − a·t/(k·H)·Y),
+//
+// for a round of t jobs, k jobs in memory, and curvature H. A step reaches no
+// further than the sides did, unless it goes on the way of steps that were cut short.
+type costGain struct {
+	Memory     float64     `json:"memory"`
+	Directions []direction `json:"directions,omitempty"` // by parameter
+	History    []measured  `json:"history,omitempty"`    // the latest rounds, for the interval
+}
+
+// A direction is what the rounds have shown of one parameter.
+type direction struct {
+	Curvature average `json:"curvature"` // of the objective, over its scale
+	Far       int     `json:"far"`       // rounds in a row whose full step lay beyond a side, with its sign
+	Cut       int     `json:"cut"`       // those whose real step did, likewise
+}
+
+// curvature returns H for a parameter, over the objective's scale. The second
+// difference of three trials is mostly noise, so it starts from what holds for a
+// queue: a delay M = 1/(θ − λ) has M″ = 2M′²/M. The trials can only raise that.
+func (e *Experiment) curvature(p int) float64 {
+	h := max(e.queueCurvature(p), leastCurvature/float64(len(e.Centre)))
+	if e.Cost.Directions != nil {
+		measured := e.Cost.Directions[p].Curvature
+		h = max(h, measured.Mean-measured.standardError())
+	}
+	return h
+}
+
+func (e *Experiment) queueCurvature(p int) float64 {
+	scale := e.Level.Scale
+	if !(scale > 0) {
+		return 0
+	}
+	// At the optimum, the delay falls as steeply as the cost rises.
+	measure, costSlope := max(e.Level.Measure, scale/100), e.costSlope(e.Centre)[p]
+	elasticity := numeric.Clamp(-costSlope/measure, -mostElasticity, mostElasticity)
+	if !e.problem.Gradient.Measure.Share() {
+		elasticity = e.Slopes[p].with(elasticity)
+	}
+	return (2*elasticity*elasticity*measure + max(e.costCurvature(p), 0)) / scale
+}
+
+// costCurvature returns the change of the cost's slope for each size of a parameter.
+func (e *Experiment) costCurvature(p int) float64 {
+	bounds, size := &e.problem.Parameters[p], e.size(e.Centre, p)
+	reach := max(0.1*size, bounds.Resolution)
+	lo, hi := slices.Clone(e.Centre), slices.Clone(e.Centre)
+	lo[p], hi[p] = max(lo[p]-reach, bounds.Min), min(hi[p]+reach, bounds.Max)
+	change := e.costSlope(hi)[p]/e.size(hi, p) - e.costSlope(lo)[p]/e.size(lo, p)
+	if h := change / (hi[p] - lo[p]) * size * size; numeric.Finite(h) {
+		return h
+	}
+	return 0
+}
+
+// costOffset returns the offset c at which a side costs ½·H·c² = sideCost.
+func (e *Experiment) costOffset(p int) float64 { return math.Sqrt(2 * sideCost / e.curvature(p)) }
+
+func (e *Experiment) objective(r result) float64 { return r.Measure() + e.cost(r.Setting) }
+
+func (e *Experiment) costStep() {
+	g, d, scale := &e.Cost, len(e.Centre), e.Level.Scale
+	if g.Directions == nil {
+		g.Directions = make([]direction, d)
+	}
+	objective := e.objective
+	if e.blind(e.Base) {
+		objective = func(r result) float64 { return r.Per(r.Guide) }
+	}
+	gradient, size := e.slope(objective), e.length()
+	g.Memory = numeric.Clamp(g.Memory, firstRounds*min(size, leastJobs), mostRounds*size)
+	gain := min(gainFactor*size/(g.Memory+size), 1)
+
+	gains, reach, travelling, stalled := make([]float64, d), make([]float64, d), false, false
+	for p := range gains {
+		along, h, offset := &g.Directions[p], e.curvature(p)*scale, e.offset(p)
+		full := -gradient[p] / h
+		gains[p] = gain / h
+		along.Far, along.Cut = streak(along.Far, full, offset), streak(along.Cut, gain*full, offset)
+		reach[p] = offset
+		if abs(along.Cut) > 1 {
+			reach[p], travelling = min(offset*float64(abs(along.Cut)), stride), true
+		}
+		stalled = stalled || abs(along.Far) >= stallRounds
+	}
+	e.noteRound(gradient, size)
+	from := slices.Clone(e.optimizer.Theta())
+	e.descend(gradient, gains, reach)
+
+	for p, x := range e.optimizer.Theta() {
+		if x == from[p] { // a bound holds it, which is no stall
+			g.Directions[p].Far, g.Directions[p].Cut = 0, 0
+		}
+	}
+	switch {
+	case e.distance(from, e.optimizer.Theta()) < gain*leastOffset || !travelling && !stalled:
+		g.Memory += size
+	case stalled:
+		g.Memory, e.Rounds = g.Memory/2, e.Rounds/2
+	}
+}
+
+// noteRound keeps what a round says of the curvature and of the optimum.
+func (e *Experiment) noteRound(gradient []float64, size float64) {
+	for p, pair := range e.Round.Pairs {
+		below, above := e.distance(e.Centre, pair[0].Setting), e.distance(e.Centre, pair[1].Setting)
+		if min(below, above) >= leastOffset/2 && pair[0].Ending == complete && pair[1].Ending == complete {
+			centre := e.objective(e.Base)
+			second := 2 * ((e.objective(pair[0])-centre)/below + (e.objective(pair[1])-centre)/above) / (below + above)
+			if h := second / e.Level.Scale; numeric.Finite(h) {
+				e.Cost.Directions[p].Curvature.add(h)
+			}
+		}
+	}
+	if pair := e.Round.Pairs[0]; len(e.Centre) == 1 && pair[0].Setting[0] < pair[1].Setting[0] {
+		lo, hi := pair[0].Setting[0], pair[1].Setting[0]
+		e.Cost.History = keepLast(e.Cost.History, measured{(lo + hi) / 2, gradient[0] / e.size(e.Centre, 0), size}, mostRounds)
+	}
+}
+
+// streak counts the steps in a row that went one way by more than limit. Its sign is theirs.
+func streak(count int, step, limit float64) int {
+	switch {
+	case step > limit:
+		return max(count, 0) + 1
+	case step < -limit:
+		return min(count, 0) - 1
+	}
+	return 0
+}
+
+func abs(n int) int { return max(n, -n) }

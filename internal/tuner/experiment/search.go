@@ -1,0 +1,162 @@
+package experiment
+
+import (
+	"math"
+)
+
+const (
+	// stride is the step of the search, in sizes. A longer one leaps further into
+	// an overload; with a shorter one, the noise of a short trial ends the search early.
+	stride = 0.3
+	// longStride is taken in an overload, and once strideRun strides in a row have
+	// succeeded: the optimum is then far.
+	longStride, strideRun = 0.45, 3
+	// A stride must gain leastGain of the objective, with any rise of the measure
+	// counted caution times. Delay is skewed, so a short trial mostly understates it.
+	leastGain, caution = 0.02, 1.5
+	// throughputScore is by how many standard errors a stride must raise the
+	// throughput in an overload. A wrong stride there costs little, and a missed one much.
+	throughputScore = 1.5
+	// mostPasses bounds the passes over the parameters. The rounds finish the job.
+	mostPasses = 3
+)
+
+// search is a compass search (Hooke and Jeeves, "Direct search solution of
+// numerical and statistical problems"). It tries a stride along one parameter. If
+// that is better than the centre it becomes the centre, and the search strides on;
+// if not, it tries the other way, and then the next parameter. So each stride
+// costs one trial, and the centre is always a setting that has been measured.
+type search struct {
+	Parameter int     `json:"parameter"`
+	Direction float64 `json:"direction"` // −1 or 1
+	Run       int     `json:"run"`       // strides in a row that succeeded
+	Turned    bool    `json:"turned"`    // whether the other direction has failed
+	Moved     bool    `json:"moved"`     // whether a stride of this pass succeeded
+	Passes    int     `json:"passes"`
+}
+
+// beginSearch starts from the hold in e.Base.
+func (e *Experiment) beginSearch() {
+	e.Search = &search{}
+	e.Search.Direction = e.firstDirection(0)
+	e.stride()
+}
+
+// firstDirection guesses which way along a parameter is better: to where it is
+// cheaper or, in an overload, faster. Failing that, to where there is more room.
+func (e *Experiment) firstDirection(p int) float64 {
+	if e.Base.Ending == overloaded && e.Slopes[p].clear() {
+		return -math.Copysign(1, e.Slopes[p].Mean)
+	}
+	if dearer := e.costSlope(e.Centre)[p]; dearer != 0 {
+		if e.Base.Ending == overloaded {
+			return math.Copysign(1, dearer) // one pays for something
+		}
+		return -math.Copysign(1, dearer)
+	}
+	bounds, x := &e.problem.Parameters[p], e.Centre[p]
+	if bounds.Min > 0 {
+		return math.Copysign(1, bounds.Max/x-x/bounds.Min)
+	}
+	return math.Copysign(1, bounds.Max+bounds.Min-2*x)
+}
+
+// stride begins the next trial of the search, or ends the search.
+func (e *Experiment) stride() {
+	for s := e.Search; s.Passes < mostPasses; e.turn() {
+		sizes := s.Direction * stride
+		if s.Run >= strideRun || e.Base.Ending == overloaded {
+			sizes = s.Direction * longStride
+		}
+		if e.Base.Ending != overloaded {
+			sizes = e.offsetWithin(s.Parameter, sizes)
+		}
+		if side := e.beside(e.Centre, s.Parameter, sizes); !e.Matches(side, e.Centre) {
+			e.beginSide(side)
+			return
+		}
+	}
+	e.Search, e.Searched = nil, e.Base.Ending != overloaded
+	e.beginHold()
+}
+
+// turn gives up on the present direction.
+func (e *Experiment) turn() {
+	s := e.Search
+	if s.Run == 0 && !s.Turned {
+		s.Direction, s.Turned = -s.Direction, true
+		return
+	}
+	s.Parameter, s.Run, s.Turned = (s.Parameter+1)%len(e.Centre), 0, false
+	s.Direction = e.firstDirection(s.Parameter)
+	if s.Parameter > 0 {
+		return
+	}
+	s.Passes++
+	if !s.Moved || len(e.Centre) == 1 {
+		s.Passes = mostPasses
+	}
+	s.Moved = false
+}
+
+// endStride takes the result of a stride.
+func (e *Experiment) endStride(r result) {
+	e.N++
+	if e.better(r, e.Base) {
+		rescued := e.Base.Ending == overloaded && r.Ending != overloaded
+		e.Base, e.Search.Moved = r, true
+		e.Search.Run++
+		e.restartAt(r.Setting)
+		if rescued {
+			e.Search, e.Aftermath = nil, true
+			e.beginHold()
+			return
+		}
+	} else {
+		if r.Ending != complete && e.Base.Ending == complete {
+			e.fenceOff(e.Centre, r.Setting)
+			e.Aftermath = true
+		}
+		e.turn()
+	}
+	e.stride()
+}
+
+// better reports whether a stride is an improvement on the centre.
+func (e *Experiment) better(side, centre result) bool {
+	if centre.Ending == overloaded {
+		// Delay now tells of the backlog, and not of θ. What counts is how fast jobs get done.
+		done, doneBefore := side.Jobs-side.Failed+1, centre.Jobs-centre.Failed+1
+		gain := math.Log(done / side.Seconds * centre.Seconds / doneBefore)
+		return side.Ending == complete || gain > throughputScore*math.Sqrt(1/done+1/doneBefore)
+	}
+	if side.Ending != complete {
+		return false
+	}
+	if e.blind(centre) && e.blind(side) {
+		return side.Per(side.Guide) < (1-leastGain)*centre.Per(centre.Guide)
+	}
+	delay := side.Measure() - centre.Measure()
+	change := max(delay, caution*delay) + e.cost(side.Setting) - e.cost(centre.Setting)
+	return change < -leastGain*e.scale(centre)
+}
+
+// blind reports whether nearly all jobs were slow, so that their share cannot tell
+// one setting from another.
+func (e *Experiment) blind(r result) bool {
+	const nearlyAll = 0.9
+	return e.problem.Gradient.Measure.Share() && r.Measure() > nearlyAll
+}
+
+// scale returns the length against which a change of the objective is measured. It
+// is the objective itself if the cost is linear, and no constant in the cost changes it.
+func (e *Experiment) scale(r result) float64 {
+	scale := r.Measure()
+	for _, slope := range e.costSlope(r.Setting) {
+		scale += math.Abs(slope)
+	}
+	if e.problem.Gradient.Measure.Share() {
+		scale += 1 / max(r.Jobs, 1) // no slow job among n says only that they are rare
+	}
+	return scale
+}

@@ -1,0 +1,216 @@
+package experiment
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/thetad/thetad/internal/base/numeric"
+)
+
+const (
+	// aimShare and aimTime are the parts of the target that θ aims for, so that
+	// noise does not have it missed half of the time. Either costs about 1% of θ.
+	aimShare, aimTime = 0.9, 0.98
+	// guessedElasticity is that of the guide until sides have measured it.
+	guessedElasticity = 3
+	// The elasticity is kept within these. A smaller one would make the steps
+	// wild, and a larger one comes from a single burst.
+	leastElasticity, mostElasticity = 0.7, 20
+	// targetFactor is a in the gain. It is above gainFactor, since the elasticity
+	// is known less well than a curvature.
+	targetFactor = 2
+	// mostDescent is the longest step to where it is slower, in sizes. No trial has been there.
+	mostDescent = 0.2
+	// Below comfortable times the target there is no need to know the way to less
+	// delay, and above plainMiss times the target there is an urgent one.
+	comfortable, plainMiss = 0.3, 2
+	// stuckTrials is for how many trials' jobs θ must miss the target, and get
+	// nowhere, before the target is called unreachable.
+	stuckTrials = 8
+)
+
+// targetGain is the automatic gain under a target. Slow jobs are too rare for
+// their differences to tell much. So the sides give only the direction, as the
+// elasticity g of a smooth guide, and the length of the step comes from all jobs
+// (Robbins and Monro, "A stochastic approximation method"). The step is
+//
+//	−γ·(∇cost/|∇cost| + λ·g),    γ = a·t/k,
+//
+// with the least multiplier λ ≥ 0 for which log(measure) is expected to change by
+// at most −γ·(measure/target − 1). With one parameter: to where it is cheaper by
+// what the target leaves, or faster by what it lacks.
+//
+// The measure is never clipped. Slow jobs come in bursts, and one that counted for
+// less than it had would let the share settle above its target.
+type targetGain struct {
+	Memory float64 `json:"memory"`
+	Holds  float64 `json:"holds"`  // since the last sides
+	Missed int     `json:"missed"` // steps in a row after a plain miss
+	Stuck  float64 `json:"stuck"`  // jobs for which the target was missed and θ got nowhere
+	// Last is the latest step in sizes, and Turns the number of times that a step
+	// after a miss has undone the one before.
+	Last  []float64 `json:"last,omitempty"`
+	Turns int       `json:"turns"`
+}
+
+// excess returns the measure since the last step, over what is aimed for.
+func (e *Experiment) excess() float64 {
+	aim := aimTime
+	if e.problem.Gradient.Measure.Share() {
+		aim = aimShare
+	}
+	return e.Round.All.Measure() / (aim * e.problem.Optimizer.Target)
+}
+
+// steepness returns how many times as elastic as its guide the measure is. If the
+// sojourn has an exponential tail and mean m, then log P(slow) = −threshold/m, and
+// the guide grows as m².
+func (e *Experiment) steepness() float64 {
+	if !e.problem.Gradient.Measure.Share() {
+		return 1
+	}
+	return max(-math.Log(e.problem.Optimizer.Target)/2, 1)
+}
+
+// elasticities returns g. It takes dearer to be faster, unless the sides plainly deny it.
+func (e *Experiment) elasticities() []float64 {
+	g, costSlope := make([]float64, len(e.Centre)), e.costSlope(e.Centre)
+	length := floats.Norm(costSlope, 2)
+	for p, slope := range e.Slopes {
+		g[p] = slope.Mean
+		if costSlope[p] != 0 && (slope.Mean*costSlope[p] <= 0 || !slope.clear()) {
+			guess := -guessedElasticity * costSlope[p] / length
+			g[p] = math.Copysign(max(slope.with(guess)/guess, 0.01), guess) * math.Abs(guess)
+		}
+	}
+	if length := floats.Norm(g, 2); length > 0 {
+		floats.Scale(max(length, leastElasticity)/length, g)
+	}
+	return g
+}
+
+// targetOffset returns an offset over which the measure about doubles.
+func (e *Experiment) targetOffset(p int) float64 {
+	return math.Ln2 / (e.steepness() * math.Abs(e.elasticities()[p]))
+}
+
+// targetNeedsSides reports whether this round is to have sides. With one parameter
+// they soon grow rare, since the direction stays what it is.
+func (e *Experiment) targetNeedsSides() bool {
+	g := &e.Target
+	g.Holds++
+	wait := min(1+e.Rounds, 4*longestHold)
+	if len(e.Centre) > 1 {
+		wait = min(max(e.Rounds/roundsPerHold, 1), longestHold)
+	}
+	switch {
+	case g.Memory == 0 && e.excess() < comfortable:
+		return false
+	case g.Holds < wait && g.Missed < 2 && g.Stuck == 0:
+		return false
+	}
+	g.Holds = 0
+	return true
+}
+
+func (e *Experiment) targetStep() {
+	g, d, jobs, excess := &e.Target, len(e.Centre), e.Round.All.Jobs, e.excess()
+	memory := numeric.Clamp(g.Memory, e.length(), 2*mostRounds*e.length())
+	gain := min(targetFactor*jobs/(memory+jobs), 1)
+	allowed := gain * (1 - excess) / e.steepness() // change of log(guide)
+
+	elasticity, cheaper := e.elasticities(), e.costSlope(e.Centre)
+	if length := floats.Norm(cheaper, 2); length > 0 {
+		floats.Scale(1/length, cheaper)
+	}
+	most := mostDescent
+	if excess > 1 {
+		most = math.Ldexp(stride, -min(g.Turns, 4))
+	}
+	from, gains, reach := slices.Clone(e.optimizer.Theta()), slices.Repeat([]float64{gain}, d), slices.Repeat([]float64{most}, d)
+	gradient := func(multiplier float64) []float64 {
+		return floats.AddScaledTo(make([]float64, d), cheaper, multiplier, elasticity)
+	}
+	region, mobility := e.within(reach), e.squaredSizes(from)
+	multiplier := leastMultiplier(func(multiplier float64) bool {
+		to := gradient(multiplier)
+		for p, y := range to {
+			to[p] = from[p] - gain*y*e.size(from, p)
+		}
+		region.ProjectScaled(to, mobility)
+		return floats.Dot(elasticity, e.inSizes(from, to)) <= allowed
+	})
+	e.descend(gradient(multiplier), gains, reach)
+
+	step := e.inSizes(from, e.optimizer.Theta())
+	turned, moved := g.Last != nil && floats.Dot(step, g.Last) < 0, floats.Norm(step, math.Inf(1))
+	// While θ travels at full speed the gain must not decay.
+	if travelling := moved > most/2 && !turned || g.Memory == 0 && excess < comfortable && moved > 0; !travelling {
+		g.Memory = memory + jobs
+	}
+	g.note(excess, jobs, turned, moved < leastOffset/10)
+	g.Last = step
+}
+
+// note follows for how long the target has been missed.
+func (g *targetGain) note(excess, jobs float64, turned, still bool) {
+	const miss = 1.25 // less may be noise
+	if excess < miss {
+		g.Missed, g.Stuck, g.Turns = 0, 0, 0
+		return
+	}
+	if turned && g.Missed > 0 {
+		g.Turns++
+	}
+	if excess > plainMiss {
+		g.Missed++
+	}
+	if still || g.Turns > 1 {
+		g.Stuck += jobs
+	}
+}
+
+// targetMoved follows a step from the given centre.
+func (e *Experiment) targetMoved(from []float64) {
+	faster := floats.Dot(e.elasticities(), e.inSizes(from, e.Centre)) < 0
+	if faster || e.distance(from, e.Centre) <= leastOffset {
+		e.Good = e.Centre
+	}
+	// On a coarse grid, θ would go back and forth between a setting that meets the
+	// target and one that does not.
+	for p, x := range from {
+		if grid := e.problem.Parameters[p].Resolution; faster && x != e.Centre[p] && grid > e.offset(p)*e.size(from, p) {
+			good := slices.Clone(from)
+			good[p] += math.Copysign(grid, e.Centre[p]-x)
+			e.fenceOff(good, from)
+		}
+	}
+}
+
+// leastMultiplier returns the least λ ≥ 0 that suffices, or a huge one if none does.
+func leastMultiplier(suffices func(multiplier float64) bool) float64 {
+	const huge, halvings = 1e4, 50
+	if suffices(0) {
+		return 0
+	}
+	lo, hi := 0.0, float64(huge)
+	for range halvings {
+		if middle := (lo + hi) / 2; suffices(middle) {
+			hi = middle
+		} else {
+			lo = middle
+		}
+	}
+	return hi
+}
+
+// inSizes returns the step from one setting to another, in sizes.
+func (e *Experiment) inSizes(from, to []float64) []float64 {
+	step := make([]float64, len(from))
+	for p, x := range from {
+		step[p] = (to[p] - x) / e.size(from, p)
+	}
+	return step
+}

@@ -1,0 +1,126 @@
+package observed
+
+import (
+	"math"
+
+	"github.com/thetad/thetad/internal/tuner/problem"
+)
+
+const (
+	// A window has windowJobs jobs, or under a target for a share as many as hold
+	// windowSlow slow ones. Shorter windows are noisy, and longer ones stale.
+	windowJobs = 2000
+	windowSlow = 50
+	// failureFactor is how many times the recent mean a failed job counts as.
+	failureFactor = 10
+	// The recent mean and share of failures rest on about recentJobs jobs, and the
+	// usual share on usualJobs, which is longer than any comparison of two settings.
+	recentJobs, usualJobs = 512, 1 << 15
+	// outbreak is by how much the recent share of failures must exceed the usual one to be news.
+	outbreak = 0.01
+)
+
+// Meter turns each job into its part of the measure, and follows the measure over
+// the last one or two windows of jobs. Its exported fields are its state.
+type Meter struct {
+	Windows [2]window `json:"windows"` // the one before, and the open one
+	Seen    float64   `json:"seen"`
+
+	Typical       float64 `json:"typical"` // the recent mean sojourn of jobs that succeeded
+	RecentFailing float64 `json:"recent_failing"`
+	UsualFailing  float64 `json:"usual_failing"`
+
+	problem *problem.Problem
+	value   func(wait, sojourn float64) float64
+	size    float64 // of a window
+}
+
+type window struct {
+	Tally
+	Times histogram `json:"times,omitzero"` // only for a percentile
+}
+
+// NewMeter returns a meter that has seen no job.
+func NewMeter(p *problem.Problem) Meter {
+	m := Meter{problem: p, value: p.Gradient.Measure.Valuer(p.Gradient.Threshold), size: windowJobs}
+	if p.Optimizer.HasTarget && p.Gradient.Measure.Share() {
+		m.size = max(m.size, windowSlow/p.Optimizer.Target)
+	}
+	return m
+}
+
+// Fits reports whether a state that was read into the meter is sound.
+func (m *Meter) Fits() bool { return m.Windows[0].Times.fits() && m.Windows[1].Times.fits() }
+
+// Add takes a job, and returns its tally.
+func (m *Meter) Add(j *Job) Tally {
+	sojourn, wait := j.Sojourn, j.Wait
+	t := Tally{Jobs: j.Count, Sojourn: j.Count * sojourn, Squares: j.Count * sojourn * sojourn}
+	g := &m.problem.Gradient
+	if j.Failed {
+		t.Failed = j.Count
+		sojourn = max(sojourn, m.failure(), 2*g.Threshold) // slower than any threshold
+		wait = sojourn
+	}
+	value := m.value(wait, sojourn)
+	t.Value, t.Guide = j.Count*value, j.Count*value
+	if g.Threshold > 0 && m.problem.Experiment {
+		x := sojourn / g.Threshold
+		t.Guide = j.Count * math.Log1p(x*x)
+	}
+	m.followFailures(j)
+
+	open := &m.Windows[1]
+	open.Add(t)
+	if m.problem.Percentile > 0 {
+		open.Times.add(bucketOf(sojourn), j.Count)
+	}
+	if open.Jobs >= m.size && !j.More {
+		m.Windows = [2]window{*open, {Times: histogram{Counts: m.Windows[0].Times.Counts[:0]}}}
+	}
+	return t
+}
+
+// failure returns the delay that a failed job counts as.
+func (m *Meter) failure() float64 {
+	if m.problem.Failure > 0 {
+		return m.problem.Failure
+	}
+	return failureFactor * m.Typical
+}
+
+// followFailures keeps the price of a failure from falling while failures rise.
+// Otherwise a setting that turns jobs away, and so serves the rest quickly, would
+// make its own failures cheap.
+func (m *Meter) followFailures(j *Job) {
+	m.Seen += j.Count
+	recent, failed := min(j.Count/min(m.Seen, recentJobs), 1), 0.0
+	if j.Failed {
+		failed = 1
+	}
+	m.RecentFailing += recent * (failed - m.RecentFailing)
+	m.UsualFailing += min(j.Count/min(m.Seen, usualJobs), 1) * (failed - m.UsualFailing)
+	if !j.Failed && (m.RecentFailing <= m.UsualFailing+outbreak || m.Typical == 0) {
+		m.Typical += recent * (j.Sojourn - m.Typical)
+	}
+}
+
+// Recent returns the tally of the recent jobs.
+func (m *Meter) Recent() Tally {
+	t := m.Windows[0].Tally
+	t.Add(m.Windows[1].Tally)
+	return t
+}
+
+// Measure returns the measure over the recent jobs: for a percentile, in seconds.
+// It reports false before the first job.
+func (m *Meter) Measure() (float64, bool) {
+	t := m.Recent()
+	if t.Jobs > 0 && m.problem.Percentile > 0 {
+		return quantile(m.problem.Percentile, m.Windows[0].Times, m.Windows[1].Times), true
+	}
+	return t.Measure(), t.Jobs > 0
+}
+
+// Forget drops the recent jobs, since they no longer tell of the service.
+func (m *Meter) Forget() { m.Windows = [2]window{} }
