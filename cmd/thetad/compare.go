@@ -82,9 +82,9 @@ func (c *compareCommand) run(ctx context.Context, paths []string, stdout io.Writ
 	return errors.Join(files.write(stdout, result), cmp.Or(err, result.Err()))
 }
 
-func (c *compareCommand) warnOf(warnings []string) int {
+func (a *app) warnOf(warnings []string) int {
 	for _, warning := range warnings {
-		c.log.Warn(warning)
+		a.log.Warn(warning)
 	}
 	return len(warnings)
 }
@@ -100,7 +100,7 @@ func (c *compareCommand) compare(ctx context.Context, plan *compare.Plan) (*comp
 	if c.wait < 0 {
 		return nil, input.Errorf("--wait", "%v is negative: give a time such as 30s", c.wait)
 	}
-	for _, variant := range plan.Variants {
+	for _, variant := range plan.Problems {
 		if err := distribute.Check(variant); err != nil {
 			return nil, err
 		}

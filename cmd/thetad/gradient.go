@@ -13,6 +13,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/study/estimate"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 func init() { register(newGradientCommand) }
@@ -39,13 +40,11 @@ and coverage.`,
 		if err != nil {
 			return err
 		}
-		r, err := estimate.Run(cmd.Context(), c)
+		r, err := estimate.Run(cmd.Context(), problem.Of(c))
 		if err != nil {
 			return unfinished(err)
 		}
-		for _, warning := range r.Warnings {
-			a.log.Warn(warning)
-		}
+		a.warnOf(r.Warnings)
 		if a.json {
 			return writeJSON(cmd.OutOrStdout(), r)
 		}

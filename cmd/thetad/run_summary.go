@@ -11,6 +11,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/exact"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // summarize says where a run stands. Without its configuration, it says less.
@@ -22,7 +23,7 @@ func summarize(u client.Update, c *config.Config) string {
 		// A standby may show a run that its leader has since reset to other parameters.
 		if own := c.Names(); slices.Equal(slices.Sorted(slices.Values(own)), names) {
 			names = own
-			if solution, ok := exact.Optimum(c); ok {
+			if solution, ok := exact.Optimum(problem.Of(c)); ok {
 				optimum = solution
 			}
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/study/whatif"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/report"
 )
 
@@ -42,13 +43,11 @@ it also replays the jobs with each of those pool sizes.`,
 		if err := checkOutputs([]*config.Config{c}, out); err != nil {
 			return err
 		}
-		r, err := whatif.Run(cmd.Context(), c)
+		r, err := whatif.Run(cmd.Context(), problem.Of(c))
 		if err != nil {
 			return unfinished(err)
 		}
-		for _, warning := range r.Warnings {
-			a.log.Warn(warning)
-		}
+		a.warnOf(r.Warnings)
 		if a.json {
 			err = writeJSON(cmd.OutOrStdout(), r)
 		} else {

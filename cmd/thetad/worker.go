@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"runtime"
@@ -51,9 +52,7 @@ func (w *workerCommand) run(ctx context.Context, stdout io.Writer) error {
 	if w.slots < 0 || w.slots > distribute.MaxSlots {
 		return input.Errorf("--slots", "%d is not a number of runs at once: give one from 1 to %d", w.slots, distribute.MaxSlots)
 	}
-	if w.slots == 0 {
-		w.slots = min(runtime.GOMAXPROCS(0), distribute.MaxSlots)
-	}
+	w.slots = cmp.Or(w.slots, min(runtime.GOMAXPROCS(0), distribute.MaxSlots))
 	runs, err := w.serve(ctx)
 	if err != nil && ctx.Err() == nil {
 		return err

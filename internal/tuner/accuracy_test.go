@@ -7,6 +7,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/internal/study/exact"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -47,7 +48,7 @@ var accuracies = []struct {
 
 func optimum(t testing.TB, c *config.Config) []float64 {
 	t.Helper()
-	solution, ok := exact.Optimum(c)
+	solution, ok := exact.Optimum(problem.Of(c))
 	if !ok {
 		t.Fatal("no closed form")
 	}

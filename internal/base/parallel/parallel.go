@@ -3,6 +3,7 @@
 package parallel
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 	"sync"
@@ -14,14 +15,18 @@ const ahead = 64
 // Ordered calls work for each i from 0 to n−1, on all cores, and hands each result
 // to take, in order and on the caller's goroutine.
 //
-// It stops at take's first error or when ctx ends, and returns that error once no
+// It stops at the first error in that order, or when ctx ends, and returns that error once no
 // work is running. A result that the end of ctx may have cut short is never taken.
-func Ordered[T any](ctx context.Context, n int, work func(ctx context.Context, i int) T, take func(i int, result T) error) error {
+func Ordered[T any](ctx context.Context, n int, work func(ctx context.Context, i int) (T, error), take func(i int, result T) error) error {
+	type done struct {
+		result T
+		err    error
+	}
 	cores := max(min(runtime.GOMAXPROCS(0), n), 1)
-	slots := make([]chan T, min(cores*ahead, max(n, 1)))
+	slots := make([]chan done, min(cores*ahead, max(n, 1)))
 	todo := make(chan int, len(slots))
 	for i := range slots {
-		slots[i] = make(chan T, 1)
+		slots[i] = make(chan done, 1)
 		if i < n {
 			todo <- i
 		}
@@ -38,24 +43,25 @@ func Ordered[T any](ctx context.Context, n int, work func(ctx context.Context, i
 				if ctx.Err() != nil {
 					return
 				}
-				slots[i%len(slots)] <- work(ctx, i)
+				result, err := work(ctx, i)
+				slots[i%len(slots)] <- done{result, err}
 			}
 		})
 	}
 
 	for i := range n {
-		var result T
+		var d done
 		select {
-		case result = <-slots[i%len(slots)]:
+		case d = <-slots[i%len(slots)]:
 		case <-ctx.Done():
 		}
-		if err := ctx.Err(); err != nil {
+		if err := cmp.Or(ctx.Err(), d.err); err != nil {
 			return err
 		}
 		if next := i + len(slots); next < n {
 			todo <- next
 		}
-		if err := take(i, result); err != nil {
+		if err := take(i, d.result); err != nil {
 			return err
 		}
 	}

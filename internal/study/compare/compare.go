@@ -11,11 +11,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/study/spool"
 )
 
 // Options say how a plan is run. All may be left zero.
@@ -30,11 +32,16 @@ type Options struct {
 // of those that finished, and the reason. Runs that fail are in [Result.Err].
 func (p *Plan) Run(ctx context.Context, o Options) (*Result, error) {
 	began := time.Now()
-	defer p.removeCopies()
-	if err := p.settleTraces(ctx); err != nil {
+	pipes := map[string]*spool.Spool{}
+	defer func() {
+		for _, pipe := range pipes {
+			pipe.Close()
+		}
+	}()
+	if err := p.settleTraces(ctx, pipes); err != nil {
 		return nil, stopped(err, "before the first run")
 	}
-	problems, err := p.problems(ctx, cmp.Or(o.Log, zap.NewNop()))
+	solutions, err := p.solutions(ctx, cmp.Or(o.Log, zap.NewNop()))
 	if err != nil {
 		return nil, stopped(err, "before the first run")
 	}
@@ -45,7 +52,7 @@ func (p *Plan) Run(ctx context.Context, o Options) (*Result, error) {
 	if o.Progress == nil {
 		o.Progress = func(int, int) {}
 	}
-	c := newContest(p, problems, o.Curves)
+	c := newContest(p, solutions, o.Curves)
 	o.Progress(0, p.Tasks())
 	err = o.Runner(ctx, p, func(task int, outcome Outcome) error {
 		c.add(outcome)
@@ -60,8 +67,8 @@ func (p *Plan) Run(ctx context.Context, o Options) (*Result, error) {
 		Interrupted: err != nil, Warnings: append([]string{}, p.Warnings...),
 	}
 	c.fill(r)
-	for i, text := range p.texts {
-		r.Variants[i].Config = text
+	for i, variant := range p.Variants {
+		r.Variants[i].Config = variant.Text()
 	}
 	r.Seconds = time.Since(began).Seconds()
 	return r, err
@@ -77,15 +84,13 @@ func stopped(err error, when string) error {
 
 // Err returns an error if any run failed. It quotes the first.
 func (r *Result) Err() error {
-	failed, runs, first := 0, 0, -1
-	for i, v := range r.Variants {
-		failed, runs = failed+v.Failed, runs+v.Failed+v.Runs
-		if first < 0 && len(v.Failures) > 0 {
-			first = i
-		}
-	}
+	first := slices.IndexFunc(r.Variants, func(v Variant) bool { return v.Failed > 0 })
 	if first < 0 {
 		return nil
+	}
+	failed, runs := 0, 0
+	for _, v := range r.Variants {
+		failed, runs = failed+v.Failed, runs+v.Failed+v.Runs
 	}
 	v := &r.Variants[first]
 	err := fmt.Errorf("%d of %d runs failed, first run %d of %q: %s", failed, runs, v.Failures[0].Run, v.Name, v.Failures[0].Error)

@@ -15,10 +15,10 @@ type contest struct {
 	round   []Outcome // not yet whole
 }
 
-func newContest(p *Plan, problems []*problem, curves bool) *contest {
+func newContest(p *Plan, solutions []*solution, curves bool) *contest {
 	c := &contest{}
-	for i, variant := range p.Variants {
-		t := newTally(variant, problems[i])
+	for i, variant := range p.Problems {
+		t := newTally(variant, solutions[i])
 		if curves {
 			t.drawCurve(len(p.Variants))
 		}
@@ -31,7 +31,8 @@ func (c *contest) add(o Outcome) {
 	if !c.tallies[len(c.round)].expects(&o) {
 		o = Failed(errors.New("its result does not fit the configuration: check that every worker is the same build of thetad"))
 	}
-	if c.round = append(c.round, o); len(c.round) == len(c.tallies) {
+	c.round = append(c.round, o)
+	if len(c.round) == len(c.tallies) {
 		c.closeRound()
 	}
 }
@@ -48,7 +49,8 @@ func (c *contest) closeRound() {
 	for i := range c.round {
 		t := c.tallies[i]
 		t.add(c.rounds, &c.round[i])
-		if losses[i], scored[i] = t.problem.loss(&c.round[i]); !scored[i] {
+		losses[i], scored[i] = t.solution.loss(&c.round[i])
+		if !scored[i] {
 			continue
 		}
 		t.loss.add(losses[i])
@@ -67,16 +69,16 @@ func (c *contest) fill(r *Result) {
 	if c.rounds == 0 {
 		c.closeRound()
 	}
-	var problems []*problem
+	var solutions []*solution
 	for i, t := range c.tallies {
-		if !slices.Contains(problems, t.problem) {
-			problems = append(problems, t.problem)
+		if !slices.Contains(solutions, t.solution) {
+			solutions = append(solutions, t.solution)
 		}
 		v := t.variant()
-		v.Problem = 1 + slices.Index(problems, t.problem)
-		if best := c.best(t.problem); best == i {
-			v.Best = true
-		} else if best >= 0 {
+		v.Problem = 1 + slices.Index(solutions, t.solution)
+		best := c.best(t.solution)
+		v.Best = best == i
+		if best >= 0 && !v.Best {
 			v.Difference = c.difference(i, best)
 		}
 		r.Variants, r.Warnings = append(r.Variants, v), append(r.Warnings, t.warnings()...)
@@ -88,10 +90,10 @@ func (c *contest) fill(r *Result) {
 }
 
 // best returns the best variant of a problem, or -1 if none can be ranked.
-func (c *contest) best(q *problem) int {
+func (c *contest) best(s *solution) int {
 	best := -1
 	for i, t := range c.tallies {
-		if t.problem == q && t.loss.n > 0 && (best < 0 || t.beats(c.tallies[best])) {
+		if t.solution == s && t.loss.n > 0 && (best < 0 || t.beats(c.tallies[best])) {
 			best = i
 		}
 	}
@@ -103,9 +105,9 @@ func (c *contest) difference(i, best int) *Difference {
 	if i < best {
 		p.a, p.b = p.b, p.a
 	}
-	d := p.difference(c.tallies[i].problem.criterion())
+	d := p.difference(c.tallies[i].solution.criterion())
 	if d != nil {
-		d.From = c.tallies[best].config.Variant
+		d.From = c.tallies[best].problem.Variant
 	}
 	return d
 }

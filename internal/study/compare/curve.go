@@ -27,16 +27,17 @@ type curve struct {
 }
 
 func (t *tally) drawCurve(variants int) {
-	stops := marks(t.config)
-	numbers := len(stops) * len(t.config.Parameters)
+	stops := marks(t.problem)
+	numbers := len(stops) * len(t.problem.Parameters)
 	t.curve = &curve{
-		marks: stops, optimum: t.problem.optimum, squares: make([]float64, numbers),
+		marks: stops, optimum: t.solution.optimum, squares: make([]float64, numbers),
 		sample: min(max(maxNumbers/variants/max(numbers, 1), 1), maxSample),
 	}
 }
 
 func (c *curve) add(o *Outcome) {
-	if c.runs++; c.runs <= c.sample {
+	c.runs++
+	if c.runs <= c.sample {
 		c.paths, c.finals = append(c.paths, o.Path), append(c.finals, o.Theta)
 	}
 	if c.optimum == nil {
@@ -58,10 +59,6 @@ func (c *curve) points(names []string) []Point {
 		}
 	}
 	return points
-}
-
-func (c *curve) finalsOf(names []string) Keyed[[]float64] {
-	return keyed(names, func(i int) []float64 { return column(c.finals, i) })
 }
 
 func column(rows [][]float64, i int) []float64 {

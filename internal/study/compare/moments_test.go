@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"pgregory.net/rapid"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 func TestAPairIsStudentsPairedInterval(t *testing.T) {
@@ -50,7 +50,7 @@ func TestTheIntervalOfADifferenceInErrorCovers(t *testing.T) {
 func TestMarksServeBothKindsOfAxis(t *testing.T) {
 	testkit.Check(t, func(t *rapid.T) {
 		budget := rapid.Int64Range(1, math.MaxInt64).Draw(t, "budget")
-		m := marks(&config.Config{Budget: budget})
+		m := marks(&problem.Problem{Budget: budget})
 		if m[0] != 0 || m[len(m)-1] != budget || !slices.IsSorted(m) || len(m) > 250 {
 			t.Fatalf("marks %v", m)
 		}

@@ -10,7 +10,7 @@ import (
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/study/whatif"
 	"github.com/thetad/thetad/internal/tuner"
-	stated "github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // maxVariants bounds the pairs of variants, each of which has statistics of its own.
@@ -18,12 +18,10 @@ const maxVariants = 1000
 
 // Plan is a comparison that has been checked, and not yet run.
 type Plan struct {
-	Variants []*config.Config
-	Runs     int // of each variant
+	Variants []*config.Config   // as they were written
+	Problems []*problem.Problem // as they are run
+	Runs     int                // of each variant
 	Warnings []string
-
-	texts  []string // the variants as TOML, before their traces were settled
-	copies []string // temporary files
 }
 
 // Load reads the variants of the files, and refuses those that cannot be compared.
@@ -34,8 +32,9 @@ func Load(paths, sets []string) (*Plan, error) {
 		return nil, err
 	}
 	p := &Plan{}
-	if shared := p.share(variants); shared != nil {
-		if variants, err = loadVariants(paths, slices.Concat(sets, shared)); err != nil {
+	if shared := p.align(variants); shared != nil {
+		variants, err = loadVariants(paths, slices.Concat(sets, shared))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -43,14 +42,14 @@ func Load(paths, sets []string) (*Plan, error) {
 		if err := fits(c, variants[:i]); err != nil {
 			return nil, err
 		}
-		if err := Check(c); err != nil {
+		p.Problems = append(p.Problems, problem.Of(c))
+		if err := Check(p.Problems[i]); err != nil {
 			return nil, fmt.Errorf("variant %q: %w", c.Variant, err)
 		}
 		p.Warn(c.Warnings...)
-		p.texts = append(p.texts, c.Text())
 	}
 	p.Variants, p.Runs = variants, variants[0].Compare.Runs
-	if !slices.ContainsFunc(variants, random) {
+	if !slices.ContainsFunc(p.Problems, random) {
 		p.Runs = 1
 	}
 	return p, nil
@@ -62,15 +61,16 @@ func loadVariants(paths, sets []string) (variants []*config.Config, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if variants = append(variants, more...); len(variants) > maxVariants {
+		variants = append(variants, more...)
+		if len(variants) > maxVariants {
 			return nil, input.Errorf(path, "this brings the variants to %d, and the limit is %d: compare fewer at a time", len(variants), maxVariants)
 		}
 	}
 	return variants, nil
 }
 
-// share returns the overrides that give all variants what the first has.
-func (p *Plan) share(variants []*config.Config) (sets []string) {
+// align returns the overrides that give all variants what the first has.
+func (p *Plan) align(variants []*config.Config) (sets []string) {
 	first := variants[0]
 	for _, shared := range []struct {
 		key   string
@@ -103,25 +103,26 @@ func fits(c *config.Config, earlier []*config.Config) error {
 	return nil
 }
 
-// Check reports whether the runs of a configuration can start, and will end.
-func Check(c *config.Config) error {
+// Check reports whether the runs of a variant can start, and will end.
+func Check(v *problem.Problem) error {
 	switch {
-	case c.Source == config.SourceLive:
-		return input.Errorf(c.Place("queue.source"), `live jobs cannot be run twice, so they cannot be compared: use "simulated", or "trace" with a log of the service`)
-	case c.Source == config.SourceSimulated && c.Budget == 0:
-		return input.Errorf(c.Place("optimizer.budget"), "a simulated run with no budget never ends: set one, such as 1_000_000")
-	case counterpart(c):
-		return whatif.CheckCounterpart(c)
+	case v.Live:
+		return input.Errorf(v.Place("queue.source"), `live jobs cannot be run twice, so they cannot be compared: use "simulated", or "trace" with a log of the service`)
+	case v.Simulated() && v.Budget == 0:
+		return input.Errorf(v.Place("optimizer.budget"), "a simulated run with no budget never ends: set one, such as 1_000_000")
+	case counterpart(v):
+		return whatif.CheckCounterpart(v)
 	}
-	_, err := tuner.New(stated.Of(c), 0)
+	_, err := tuner.New(v, 0)
 	return err
 }
 
-func counterpart(c *config.Config) bool { return c.WhatIf.Method != "" }
+// counterpart reports whether a variant is solved by [whatif.Counterpart], and not by the loop.
+func counterpart(v *problem.Problem) bool { return v.WhatIf.Method != "" }
 
-// random reports whether one run of the configuration differs from the next.
-func random(c *config.Config) bool {
-	return c.Source == config.SourceSimulated || slices.ContainsFunc(c.Parameters, func(p config.Parameter) bool { return !p.HasStart })
+// random reports whether one run of the variant differs from the next.
+func random(v *problem.Problem) bool {
+	return v.Simulated() || slices.ContainsFunc(v.Parameters, func(p problem.Parameter) bool { return !p.HasStart })
 }
 
 // Warn adds warnings to the result, each once.

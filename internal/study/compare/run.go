@@ -3,15 +3,15 @@ package compare
 import (
 	"context"
 	"fmt"
+	"io"
 	"slices"
 	"time"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/study/whatif"
 	"github.com/thetad/thetad/internal/tuner"
-	stated "github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -34,27 +34,27 @@ func Failed(err error) Outcome { return Outcome{Error: err.Error(), BadInput: in
 
 // Local is the [Runner] that uses this machine's cores.
 func Local(ctx context.Context, p *Plan, take func(int, Outcome) error) error {
-	return parallel.Ordered(ctx, p.Tasks(), func(ctx context.Context, i int) Outcome {
+	return parallel.Ordered(ctx, p.Tasks(), func(ctx context.Context, i int) (Outcome, error) {
 		variant, run := p.Task(i)
-		return Execute(ctx, p.Variants[variant], run)
+		return Execute(ctx, p.Problems[variant], run), nil
 	}, take)
 }
 
-// Execute does one run of a configuration that has a budget.
-func Execute(ctx context.Context, c *config.Config, run uint64) (o Outcome) {
+// Execute does one run of a variant that has a budget.
+func Execute(ctx context.Context, v *problem.Problem, run uint64) (o Outcome) {
 	began := time.Now()
 	defer func() {
 		// One run must not cost the others, nor take down worker after worker.
-		if problem := recover(); problem != nil {
-			o = Failed(fmt.Errorf("a bug in thetad: %v", problem))
+		if bug := recover(); bug != nil {
+			o = Failed(fmt.Errorf("a bug in thetad: %v", bug))
 		}
 		o.Seconds = time.Since(began).Seconds()
 	}()
 	var err error
-	if counterpart(c) {
-		o.Theta, o.Jobs, err = whatif.Counterpart(ctx, c, run)
+	if counterpart(v) {
+		o.Theta, o.Jobs, err = whatif.Counterpart(ctx, v, run)
 	} else {
-		o, err = tune(ctx, c, run)
+		o, err = tune(ctx, v, run)
 	}
 	if err != nil {
 		return Failed(err)
@@ -62,24 +62,24 @@ func Execute(ctx context.Context, c *config.Config, run uint64) (o Outcome) {
 	return o
 }
 
-func tune(ctx context.Context, c *config.Config, run uint64) (Outcome, error) {
-	t, err := tuner.New(stated.Of(c), run)
+func tune(ctx context.Context, v *problem.Problem, run uint64) (Outcome, error) {
+	t, err := tuner.New(v, run)
 	if err != nil {
 		return Outcome{}, err
 	}
-	source, err := c.Open(run)
+	source, err := v.Open(run)
 	if err != nil {
 		return Outcome{}, err
 	}
 	defer source.Close()
 
-	stops := marks(c)
-	s := &sampler{source: source, tuner: t, stops: stops[:len(stops)-1], path: make([]float64, 0, len(stops)*len(c.Parameters))}
+	stops := marks(v)
+	s := &sampler{source: source, tuner: t, stops: stops, path: make([]float64, 0, len(stops)*len(v.Parameters))}
 	if err := t.Run(ctx, s); err != nil {
 		return Outcome{}, err
 	}
-	if s.fed < c.Budget {
-		return Outcome{}, fmt.Errorf("the trace ended after %d jobs, and had %d before: compare on a copy that does not change", s.fed, c.Budget)
+	if s.fed < v.Budget {
+		return Outcome{}, fmt.Errorf("the trace ended after %d jobs, and had %d before: compare on a copy that does not change", s.fed, v.Budget)
 	}
 
 	status := t.Status()
@@ -93,8 +93,8 @@ func tune(ctx context.Context, c *config.Config, run uint64) (Outcome, error) {
 	return o, nil
 }
 
-// A sampler is a source that notes the tuner's θ at fixed counts of jobs. It
-// costs the tuner's loop nothing but a block cut in two at each.
+// A sampler is a source that notes the tuner's θ at fixed counts of jobs, and ends
+// at the last. It costs the tuner's loop nothing but a block cut in two at each.
 type sampler struct {
 	source queue.Source
 	tuner  *tuner.Tuner
@@ -104,25 +104,25 @@ type sampler struct {
 }
 
 func (s *sampler) Next(limit int) (queue.Jobs, error) {
-	if len(s.stops) > 0 && s.fed == s.stops[0] {
+	if s.fed == s.stops[0] {
+		if len(s.stops) == 1 {
+			return queue.Jobs{}, io.EOF
+		}
 		s.path, s.stops = append(s.path, s.tuner.Recommended()...), s.stops[1:]
 	}
-	if len(s.stops) > 0 {
-		limit = int(min(int64(limit), s.stops[0]-s.fed))
-	}
-	jobs, err := s.source.Next(limit)
+	jobs, err := s.source.Next(int(min(int64(limit), s.stops[0]-s.fed)))
 	s.fed += int64(jobs.Len())
 	return jobs, err
 }
 
 // marks returns the counts of jobs at which a run's path is noted, from 0 to the
 // budget: evenly spaced, and ten to a decade for as long as those lie closer.
-func marks(c *config.Config) []int64 {
-	if counterpart(c) {
+func marks(v *problem.Problem) []int64 {
+	if counterpart(v) {
 		return nil
 	}
-	const steps = 50
-	step, rest := c.Budget/steps, c.Budget%steps
+	const steps = 50 // enough for a smooth line in a chart
+	step, rest := v.Budget/steps, v.Budget%steps
 	counts := make([]int64, 0, 2*steps)
 	for i := range int64(steps + 1) {
 		counts = append(counts, i*step+i*rest/steps)

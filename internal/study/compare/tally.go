@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // few is how many of a variant's failures, and of its distinct warnings, are kept.
@@ -14,9 +14,9 @@ const few = 5
 
 // A tally is the running statistics of one variant, in constant memory.
 type tally struct {
-	config  *config.Config
-	problem *problem
-	curve   *curve // nil unless it was asked for
+	problem  *problem.Problem
+	solution *solution
+	curve    *curve // nil unless it was asked for
 
 	runs      int
 	theta     []moments // by parameter, as are the next two
@@ -38,15 +38,16 @@ type remark struct {
 	runs int
 }
 
-func newTally(c *config.Config, q *problem) *tally {
-	n := len(c.Parameters)
-	return &tally{config: c, problem: q, theta: make([]moments, n), squares: make([]float64, n), covered: make([]int, n)}
+func newTally(v *problem.Problem, s *solution) *tally {
+	n := len(v.Parameters)
+	return &tally{problem: v, solution: s, theta: make([]moments, n), squares: make([]float64, n), covered: make([]int, n)}
 }
 
 func (t *tally) add(run int, o *Outcome) {
 	t.seconds += o.Seconds
 	if o.Error != "" {
-		if t.failed++; t.failed <= few {
+		t.failed++
+		if t.failed <= few {
 			t.failures = append(t.failures, Failure{Run: run, Error: o.Error, badInput: o.BadInput})
 		}
 		return
@@ -56,9 +57,9 @@ func (t *tally) add(run int, o *Outcome) {
 	for i, x := range o.Theta {
 		t.theta[i].add(x)
 	}
-	for i, best := range t.problem.optimum {
+	for i, best := range t.solution.optimum {
 		t.squares[i] += (o.Theta[i] - best) * (o.Theta[i] - best)
-		if o.Interval != nil && t.problem.holds(o.Interval[i], i) {
+		if o.Interval != nil && t.solution.holds(o.Interval[i], i) {
 			t.covered[i]++
 		}
 	}
@@ -82,16 +83,17 @@ func (t *tally) add(run int, o *Outcome) {
 
 func (t *tally) variant() Variant {
 	v := Variant{
-		Name: t.config.Variant, Runs: t.runs, Optimum: t.problem.describe(),
+		Name: t.problem.Variant, Runs: t.runs, Optimum: t.solution.describe(),
 		Jobs: t.jobs.mean, Seconds: t.seconds, Failed: t.failed, Failures: t.failures,
 	}
 	if t.runs == 0 {
 		return v
 	}
-	names, n := t.config.Names(), float64(t.runs)
+	names, n := t.problem.Names(), float64(t.runs)
 	v.Mean = known(names, func(i int) float64 { return t.theta[i].mean })
-	if v.SD = known(names, func(i int) float64 { return t.theta[i].sd() }); v.SD != nil {
-		// Bonferroni's share for each, or many parameters would make any variant biased.
+	v.SD = known(names, func(i int) float64 { return t.theta[i].sd() })
+	if v.SD != nil {
+		// Bonferroni's correction: without it, any variant with many parameters would seem biased.
 		v.MeanInterval = keyed(names, func(i int) Interval {
 			return student(t.theta[i].mean, t.theta[i].sd(), n, miss/float64(len(names)))
 		})
@@ -100,9 +102,10 @@ func (t *tally) variant() Variant {
 		v.MeanObjective = new(t.objective.mean)
 	}
 	if t.curve != nil {
-		v.Curve, v.Finals = t.curve.points(names), t.curve.finalsOf(names)
+		v.Curve = t.curve.points(names)
+		v.Finals = keyed(names, func(i int) []float64 { return column(t.curve.finals, i) })
 	}
-	if t.problem.optimum != nil {
+	if t.solution.optimum != nil {
 		t.judge(&v, names)
 	}
 	return v
@@ -118,14 +121,14 @@ func (t *tally) judge(v *Variant, names []string) {
 	if v.MeanInterval != nil {
 		v.Biased = new(false)
 		for i, name := range names {
-			*v.Biased = *v.Biased || t.problem.missedBy(v.MeanInterval[name], i)
+			*v.Biased = *v.Biased || t.solution.missedBy(v.MeanInterval[name], i)
 		}
 	}
 }
 
 func (t *tally) warnings() (warnings []string) {
 	for _, r := range t.remarks {
-		warnings = append(warnings, fmt.Sprintf("variant %q, in %d of %d runs: %s", t.config.Variant, r.runs, t.runs, r.text))
+		warnings = append(warnings, fmt.Sprintf("variant %q, in %d of %d runs: %s", t.problem.Variant, r.runs, t.runs, r.text))
 	}
 	return warnings
 }

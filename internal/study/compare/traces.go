@@ -1,96 +1,69 @@
 package compare
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
-	"reflect"
-	"slices"
-	"strings"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/study/estimate"
+	"github.com/thetad/thetad/internal/study/spool"
+	"github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/queue"
+	"github.com/thetad/thetad/queue/trace"
 )
 
 // settleTraces reads each trace through, so that a bad one is refused before any
 // run. Each variant's budget becomes the jobs found, as a log may still be growing.
-func (p *Plan) settleTraces(ctx context.Context) error {
-	given, readable := slices.Clone(p.Variants), map[string]string{}
-	for i, c := range given {
-		if c.Source != config.SourceTrace {
+// Every run reads its trace anew, so a pipe is first kept in pipes, by its path.
+func (p *Plan) settleTraces(ctx context.Context, pipes map[string]*spool.Spool) (err error) {
+	counted := map[string]int64{}
+	for _, v := range p.Problems {
+		if !v.Logged {
 			continue
 		}
-		settled := *c
-		p.Variants[i] = &settled
-		if same := slices.IndexFunc(given[:i], func(other *config.Config) bool {
-			return other.Budget == c.Budget && reflect.DeepEqual(other.Trace, c.Trace) && sameShape(other, c, "queue.")
-		}); same >= 0 {
-			settled.Trace, settled.Budget = p.Variants[same].Trace, p.Variants[same].Budget
-			continue
+		if err := keepPipe(ctx, v, pipes); err != nil {
+			return err
 		}
-
-		file := c.Trace.File
-		if readable[file] == "" {
-			path, err := p.rereadable(ctx, file)
-			if err != nil {
-				return err
-			}
-			readable[file] = path
+		reading := fmt.Sprintln(v.QueueFingerprint(), v.Budget)
+		if counted[reading] == 0 {
+			counted[reading], err = p.countJobs(ctx, v)
 		}
-		settled.Trace.File = readable[file]
-		if file == "-" {
-			file = "standard input"
-		}
-		rename := strings.NewReplacer(settled.Trace.File, file).Replace
-		jobs, warnings, err := countJobs(ctx, &settled)
 		if err != nil {
-			return renamed{err, rename}
+			return err
 		}
-		settled.Budget = jobs
-		for _, warning := range warnings {
-			p.Warn(rename(warning))
-		}
+		v.Budget = counted[reading]
 	}
 	return nil
 }
 
-// renamed is an error that names a trace as the user did, and not by its copy.
-type renamed struct {
-	error
-	rename func(string) string
-}
-
-func (r renamed) Error() string { return r.rename(r.error.Error()) }
-func (r renamed) Unwrap() error { return r.error }
-
-// rereadable returns the path of a file that every run can read: of a temporary
-// copy, if the trace is standard input or another pipe.
-func (p *Plan) rereadable(ctx context.Context, path string) (string, error) {
-	if info, err := os.Stat(path); path != "-" && (err != nil || info.Mode()&(os.ModeNamedPipe|os.ModeSocket) == 0) {
-		return path, nil
+// keepPipe makes the variant read from a spool, if its trace can be read only once.
+func keepPipe(ctx context.Context, v *problem.Problem, pipes map[string]*spool.Spool) (err error) {
+	path, name := v.Trace.File, v.Trace.File
+	info, statErr := os.Stat(path)
+	if path == "-" {
+		name = "standard input"
+	} else if statErr != nil || info.Mode()&(os.ModeNamedPipe|os.ModeSocket) == 0 {
+		return nil
 	}
-	file, err := os.CreateTemp("", "thetad-trace-")
-	if err != nil {
-		return "", fmt.Errorf("a trace from a pipe needs a temporary copy: %w", err)
+	if pipes[path] == nil {
+		pipes[path], err = spool.Fill(ctx, func(to io.Writer) error { return drain(to, path) })
 	}
-	p.copies = append(p.copies, file.Name())
-
-	copied := make(chan error, 1)
-	go func() { copied <- errors.Join(drain(file, path), file.Close()) }() // a read of a pipe cannot be cancelled
-	select {
-	case err = <-copied:
-	case <-ctx.Done():
-		err = ctx.Err()
+	v.Open = func(uint64) (config.Jobs, error) {
+		return trace.NewReader(pipes[path].From(0), name, v.Trace.Format, v.Model)
 	}
-	return file.Name(), err
+	return err
 }
 
 func drain(to io.Writer, path string) (err error) {
 	from := os.Stdin
 	if path != "-" {
-		if from, err = os.Open(path); err != nil {
+		from, err = os.Open(path)
+		if err != nil {
 			return err
 		}
 		defer from.Close()
@@ -99,27 +72,19 @@ func drain(to io.Writer, path string) (err error) {
 	return err
 }
 
-func (p *Plan) removeCopies() {
-	for _, path := range p.copies {
-		os.Remove(path)
-	}
-}
-
-func countJobs(ctx context.Context, c *config.Config) (jobs int64, warnings []string, err error) {
-	source, err := c.Open(0)
+func (p *Plan) countJobs(ctx context.Context, v *problem.Problem) (jobs int64, err error) {
+	source, err := v.Open(0)
 	if err != nil {
-		return 0, nil, err
+		return 0, err
 	}
 	defer source.Close()
-	for ctx.Err() == nil {
-		block, err := source.Next(math.MaxInt)
-		if errors.Is(err, io.EOF) {
-			return jobs, source.Warnings(), nil
-		}
-		if err != nil {
-			return 0, nil, err
-		}
+	err = estimate.Pour(ctx, source, cmp.Or(v.Budget, math.MaxInt64), func(block queue.Jobs) bool {
 		jobs += int64(block.Len())
+		return true
+	})
+	if err != nil && !errors.Is(err, io.EOF) {
+		return 0, err
 	}
-	return 0, nil, ctx.Err()
+	p.Warn(source.Warnings()...)
+	return jobs, nil
 }

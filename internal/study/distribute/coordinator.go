@@ -14,10 +14,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/study/compare"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // Coordinator has workers do the runs of comparisons.
@@ -25,17 +25,20 @@ type Coordinator struct {
 	Conn    *nats.Conn
 	Version string // of thetad; only workers of the same take part
 	// Patience is how long to wait for a first worker. If all leave midway, when
-	// there is more to lose, it is six times that.
+	// there is more to lose, it is [midwayPatience] times that.
 	Patience time.Duration
 	Log      *zap.Logger
 }
 
-// Check reports whether workers would take the runs of a configuration.
-func Check(c *config.Config) error {
-	if c.Source == config.SourceTrace {
-		return input.Errorf(c.Place("queue.source"), "a worker reads no file, so a trace cannot be distributed: leave out --distribute")
+// midwayPatience makes a minute of the default ten seconds: time for a worker to restart.
+const midwayPatience = 6
+
+// Check reports whether workers would take the runs of a variant.
+func Check(v *problem.Problem) error {
+	if v.Logged {
+		return input.Errorf(v.Place("queue.source"), "a worker reads no file, so a trace cannot be distributed: leave out --distribute")
 	}
-	return compare.Check(c)
+	return compare.Check(v)
 }
 
 // Await returns once the server and a worker are ready for the plan.
@@ -110,7 +113,8 @@ func (c *Coordinator) Run(ctx context.Context, p *compare.Plan, take func(int, c
 	for _, variant := range p.Variants {
 		m.texts = append(m.texts, variant.Text())
 	}
-	if m.js, err = jetstream.New(c.Conn); err != nil {
+	m.js, err = jetstream.New(c.Conn)
+	if err != nil {
 		return err
 	}
 	defer purge(ctx, m.js, m.address)
@@ -123,7 +127,8 @@ func (c *Coordinator) Run(ctx context.Context, p *compare.Plan, take func(int, c
 
 	tick := time.NewTicker(beat)
 	defer tick.Stop()
-	for m.workers.call(); m.taken < p.Tasks() && err == nil; {
+	m.workers.call()
+	for m.taken < p.Tasks() && err == nil {
 		m.issue()
 		select {
 		case d := <-deliveries:
@@ -177,7 +182,8 @@ func taskOf(subject string) (int, error) {
 }
 
 // issue keeps the queue short, so that comparisons take turns and little is left
-// behind, and bounds the outcomes that wait for a slow one.
+// behind, but at three tasks a slot no worker idles. It also bounds the outcomes
+// that wait in memory for a slow one.
 func (m *campaign) issue() {
 	short, ahead := 8+3*m.slots, 1024+8*m.slots
 	for ; m.issued < m.plan.Tasks() && len(m.queued) < short && m.issued < m.taken+ahead; m.issued++ {
@@ -215,8 +221,9 @@ func (m *campaign) accept(d delivery, take func(int, compare.Outcome) error) err
 // tend counts the workers, and gives up if there have long been none.
 func (m *campaign) tend(ctx context.Context) error {
 	m.workers.call()
-	before, patience := m.slots, 6*max(m.Patience, beat)
-	switch m.slots = m.workers.slots(); {
+	before, patience := m.slots, midwayPatience*max(m.Patience, beat)
+	m.slots = m.workers.slots()
+	switch {
 	case m.slots > 0:
 		m.staffed = time.Now()
 	case time.Since(m.staffed) > patience:

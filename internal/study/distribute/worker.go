@@ -18,6 +18,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/study/compare"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // MaxSlots is the most runs that a worker does at once.
@@ -97,7 +98,8 @@ func (w *Worker) fill(ctx context.Context, slot int) {
 		consumer, err := w.consumer(ctx)
 		for err == nil && ctx.Err() == nil {
 			var msg jetstream.Msg
-			if msg, err = next(ctx, consumer); err == nil {
+			msg, err = next(ctx, consumer)
+			if err == nil {
 				w.handle(ctx, msg)
 			}
 		}
@@ -144,7 +146,7 @@ func (w *Worker) handle(ctx context.Context, msg jetstream.Msg) {
 	running, stop := context.WithCancel(ctx)
 	defer stop()
 	go w.keep(running, stop, msg, from)
-	if outcome := compare.Execute(running, c, t.Run); running.Err() == nil {
+	if outcome := compare.Execute(running, problem.Of(c), t.Run); running.Err() == nil {
 		w.deliver(ctx, from.result(number), outcome)
 	}
 }
@@ -160,10 +162,11 @@ func decode(msg jetstream.Msg) (t task, c *config.Config, err error) {
 	if t.V != format {
 		return t, nil, fmt.Errorf("the message has format %d, and this worker reads %d", t.V, format)
 	}
-	if c, err = config.Parse("configuration", []byte(t.Config)); err != nil {
+	c, err = config.Parse("configuration", []byte(t.Config))
+	if err != nil {
 		return t, nil, err
 	}
-	return t, c, Check(c)
+	return t, c, Check(problem.Of(c))
 }
 
 func (w *Worker) announce(from address, c *config.Config) {

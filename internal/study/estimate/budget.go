@@ -11,17 +11,17 @@ import (
 
 // layBudget lays out a steady-state estimate for which no horizon is given.
 func (d *design) layBudget(ctx context.Context) (err error) {
-	c, e, o := d.config, &d.config.Estimate, &d.options
+	p, e, o := d.problem, &d.problem.Estimate, &d.options
 	d.noteBudget()
-	jobs := min(d.sample.Budget/d.sides(), longest)
+	jobs := min(d.sample.Budget/d.sides(), Longest)
 	if jobs < max(e.Replications, 1) {
-		return input.Errorf(c.Place("estimate.replications"), "%d jobs are too few for %d replications of %s: "+
+		return input.Errorf(p.Place("estimate.replications"), "%d jobs are too few for %d replications of %s: "+
 			"raise optimizer.budget, or give estimate.horizon", d.sample.Budget, max(e.Replications, 1), o.Method)
 	}
 	d.joined = e.Scheme == config.SchemeBatches
 	switch {
 	case e.Replications > 1:
-		d.share(float64(jobs), e.Replications)
+		d.deal(float64(jobs), e.Replications)
 	case e.Replications == 1 && !d.method.Likelihood:
 		d.cut(float64(jobs))
 	case e.Scheme == config.SchemeGrowing:
@@ -32,7 +32,7 @@ func (d *design) layBudget(ctx context.Context) (err error) {
 	default:
 		// Emptying the queue only adds bias, except where the sides of FD or the scores
 		// of LR must be cut apart anyway. A log is one run as it stands.
-		d.joined = d.joined || e.Replications == 1 || c.Source == config.SourceTrace || o.Window != nil ||
+		d.joined = d.joined || e.Replications == 1 || p.Logged || o.Window != nil ||
 			!d.method.SeparateJobs && !d.method.Likelihood
 		d.split(float64(jobs))
 	}
@@ -46,7 +46,7 @@ func (d *design) layBudget(ctx context.Context) (err error) {
 }
 
 func (d *design) noteBudget() {
-	if d.config.Source == config.SourceSimulated && d.config.Budget == 0 {
+	if d.problem.Simulated() && d.problem.Budget == 0 {
 		d.notef("the budget is the default, %d jobs: set optimizer.budget, or estimate.replications and estimate.horizon", DefaultBudget)
 	}
 }
@@ -54,11 +54,11 @@ func (d *design) noteBudget() {
 // split spends the jobs on n pieces of T·nᵖ.
 func (d *design) split(jobs float64) {
 	n := math.Round(math.Pow(jobs/d.unit(jobs), 1/(d.power()+1)))
-	d.share(jobs, int64(n))
+	d.deal(jobs, int64(n))
 }
 
 // unit returns T. The theorems leave it free. The queue's relaxation is the
-// length against which a horizon is short or long.
+// length against which a horizon is short or long. The cap leaves at least three pieces.
 func (d *design) unit(jobs float64) float64 { return max(min(d.relaxation, jobs/16), 1) }
 
 // power returns the p for which horizons in nᵖ give the best rate of convergence:
@@ -93,7 +93,7 @@ func (d *design) sides() int64 {
 
 // fill returns the most replications of that horizon which the budget allows, and at least 1.
 func (d *design) fill(ctx context.Context, horizon func(n float64) float64) (int64, error) {
-	if d.config.Estimate.Horizon != nil {
+	if d.problem.Estimate.Horizon != nil {
 		d.noteBudget()
 	}
 	left := float64(d.sample.Budget / d.sides())
@@ -102,7 +102,8 @@ func (d *design) fill(ctx context.Context, horizon func(n float64) float64) (int
 		return max(int64(sort.Search(int(min(left, math.MaxInt32)), tooMany)), 1), nil
 	}
 	for n := int64(0); ctx.Err() == nil; n++ {
-		if left -= whole(horizon(float64(n + 1))); !(left >= 0) {
+		left -= whole(horizon(float64(n + 1)))
+		if !(left >= 0) {
 			return max(n, 1), nil
 		}
 	}

@@ -9,12 +9,13 @@ import (
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // A design says how an estimate spends its jobs: on pieces 1 to n, each of which
 // is one batch of the estimator.
 type design struct {
-	config  *config.Config
+	problem *problem.Problem
 	sample  *Sample
 	theta   []float64
 	options gradient.Options // resolved
@@ -34,20 +35,23 @@ type design struct {
 }
 
 const (
-	mostGroups, leastGroups = 32, 4
-	groupLength             = 50   // the least, in relaxations
-	longest                 = 1e15 // the most jobs or cycles in a piece
+	// An interval from one run rests on the means of groups of its pieces: the method of batch means.
+	mostGroups, leastGroups = 32, 4 // more hardly narrow Student's interval, and fewer leave it too wide to use
+	groupLength             = 50    // the least, in relaxations: the means of shorter groups are correlated
+
+	// Longest is the most jobs or cycles in a piece. A float64 still counts them exactly.
+	Longest = 1e15
 )
 
-func newDesign(ctx context.Context, c *config.Config, s *Sample, theta []float64) (*design, error) {
-	d := &design{config: c, sample: s, theta: theta, options: choose(c)}
+func newDesign(ctx context.Context, p *problem.Problem, s *Sample, theta []float64) (*design, error) {
+	d := &design{problem: p, sample: s, theta: theta, options: choose(p)}
 	d.method = d.options.Method.Traits()
-	d.utilization, d.relaxation = s.Load(c.Model, theta)
+	d.utilization, d.relaxation = s.Load(p.Model, theta)
 	var err error
 	switch {
 	case d.method.Regenerative:
 		err = d.layCycles(ctx)
-	case c.Estimate.Horizon == nil:
+	case p.Estimate.Horizon == nil:
 		err = d.layBudget(ctx)
 	default:
 		err = d.layHorizon(ctx)
@@ -62,35 +66,38 @@ func newDesign(ctx context.Context, c *config.Config, s *Sample, theta []float64
 
 // choose resolves the options. Unlike a run, an estimate uses the laws where it
 // knows them, and has no earlier batches for a regenerative baseline.
-func choose(c *config.Config) gradient.Options {
-	o := c.Gradient
+func choose(p *problem.Problem) gradient.Options {
+	o := p.Gradient
 	method := o.Method.Traits()
 	if !method.Likelihood || method.Regenerative {
 		o.Window = nil
 	}
 	if o.Method == gradient.Auto {
-		if o.Method = gradient.IPA; o.Check(c.Model) != nil {
+		o.Method = gradient.IPA
+		if o.Check(p.Model) != nil {
 			o.Method = gradient.Auto
 		}
 	}
-	if c.Estimate.Scheme != config.SchemeBatches {
+	if p.Estimate.Scheme != config.SchemeBatches {
 		o.Restart, o.Clear, o.Handover = false, false, false // they say what one batch leaves to the next
 	}
 	if method.Likelihood && method.Regenerative && !o.Baseline.Fixed {
-		if o.Baseline.None = true; o.Check(c.Model) != nil {
+		o.Baseline.None = true
+		if o.Check(p.Model) != nil {
 			o.Baseline.None = false
 		}
 	}
 	o.Variance = true
-	return o.Resolve(c.Model)
+	return o.Resolve(p.Model)
 }
 
 // layHorizon lays out replications of a given horizon.
 func (d *design) layHorizon(ctx context.Context) (err error) {
-	e, o := &d.config.Estimate, &d.options
+	e, o := &d.problem.Estimate, &d.options
 	d.n, d.joined, d.growing = max(e.Replications, 1), e.Scheme == config.SchemeBatches, e.Scheme != config.SchemeEqual
 	if e.Replications == 0 && e.Horizon(1) != e.Horizon(1e6) {
-		if d.n, err = d.fill(ctx, e.Horizon); err != nil {
+		d.n, err = d.fill(ctx, e.Horizon)
+		if err != nil {
 			return err
 		}
 	}
@@ -117,13 +124,13 @@ func (d *design) layHorizon(ctx context.Context) (err error) {
 
 // horizon returns the given horizon at n.
 func (d *design) horizon(n int64) (float64, error) {
-	size := whole(d.config.Estimate.Horizon(float64(n)))
+	size := whole(d.problem.Estimate.Horizon(float64(n)))
 	return size, d.checkSize(size, n)
 }
 
 func (d *design) checkSize(size float64, n int64) error {
-	if !(size <= longest) {
-		return input.Errorf(d.config.Place("estimate.horizon"), "is %g at n = %d: it must be a number, at most %g", size, n, longest)
+	if !(size <= Longest) {
+		return input.Errorf(d.problem.Place("estimate.horizon"), "is %g at n = %d: it must be a number, at most %g", size, n, Longest)
 	}
 	return nil
 }
@@ -134,14 +141,14 @@ func whole(size float64) float64 { return max(math.Round(size), 1) }
 func (d *design) cut(jobs float64) {
 	d.joined, d.single, d.growing = true, true, false
 	if batches := min(mostGroups, jobs/(groupLength*d.relaxation)); batches >= leastGroups {
-		d.share(jobs, int64(batches))
+		d.deal(jobs, int64(batches))
 	} else {
-		d.share(jobs, 1)
+		d.deal(jobs, 1)
 	}
 }
 
-// share deals a total out to n pieces, as evenly as whole numbers allow.
-func (d *design) share(total float64, n int64) {
+// deal deals a total out to n pieces, as evenly as whole numbers allow.
+func (d *design) deal(total float64, n int64) {
 	d.n = n
 	each, spare := int64(total)/n, int64(total)%n
 	d.size = func(i int64) float64 {
@@ -155,12 +162,13 @@ func (d *design) share(total float64, n int64) {
 // layCycles lays out a regenerative estimate. Cycles are independent, so those of
 // all replications go into one ratio, whose bias is then the least.
 func (d *design) layCycles(ctx context.Context) error {
-	e := &d.config.Estimate
+	e := &d.problem.Estimate
 	if err := d.sample.CheckEmpties(ctx, d.theta, "gradient.method", string(d.options.Measure.Method())); err != nil {
 		return err
 	}
 	total := float64(d.sample.Budget)
-	if d.timed = e.Horizon == nil; d.timed {
+	d.timed = e.Horizon == nil
+	if d.timed {
 		d.noteBudget()
 	} else {
 		n := max(e.Replications, 1)
@@ -182,8 +190,9 @@ func (d *design) layCycles(ctx context.Context) error {
 			d.notef("the cycles of all %d replications go into one ratio; estimate.repeats studies a smaller one", n)
 		}
 	}
-	if d.share(total, 1); !d.ratio() {
-		d.share(total, int64(min(total, mostGroups)))
+	d.deal(total, 1)
+	if !d.ratio() {
+		d.deal(total, int64(min(total, mostGroups)))
 		d.joined = true
 	}
 	return nil
@@ -214,7 +223,8 @@ func (d *design) group() {
 			"grows with their number, and has no interval", d.utilization)
 		return
 	}
-	if d.groups = min(d.n, int64(min(mostGroups, d.length()/(groupLength*d.relaxation)))); d.groups < min(max(d.n, 2), leastGroups) {
+	d.groups = min(d.n, int64(min(mostGroups, d.length()/(groupLength*d.relaxation))))
+	if d.groups < min(max(d.n, 2), leastGroups) {
 		d.groups = 0
 		d.notef("there is no interval: at utilization %.3g, one run needs about %.0f jobs for batch means; "+
 			"lengthen it, or make independent replications", d.utilization, leastGroups*groupLength*d.relaxation)
@@ -251,7 +261,7 @@ func (d *design) fixDelta() {
 func (d *design) continuous() bool {
 	pathwise := d.options
 	pathwise.Method = gradient.IPA
-	return !d.method.SeparateJobs && !d.method.Likelihood && pathwise.Check(d.config.Model) == nil
+	return !d.method.SeparateJobs && !d.method.Likelihood && pathwise.Check(d.problem.Model) == nil
 }
 
 func (d *design) notef(format string, args ...any) {

@@ -14,6 +14,7 @@ import (
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // Result is an estimate at the start. Objective and Gradient are those of the
@@ -51,53 +52,45 @@ type Result struct {
 	Warnings []string `json:"warnings"`
 }
 
-// Run estimates the gradient of a configuration at its start.
-func Run(ctx context.Context, c *config.Config) (*Result, error) {
-	repeats, theta := max(c.Estimate.Repeats, 1), c.Start(0)
-	sample, err := Open(ctx, c, repeats)
+// Run estimates the gradient of a problem at its start.
+func Run(ctx context.Context, p *problem.Problem) (*Result, error) {
+	repeats, theta := max(p.Estimate.Repeats, 1), p.Start(0)
+	sample, err := Open(ctx, p, repeats)
 	if err != nil {
 		return nil, err
 	}
 	defer sample.Close()
-	d, err := newDesign(ctx, c, sample, theta)
+	d, err := newDesign(ctx, p, sample, theta)
 	if err != nil {
 		return nil, err
 	}
-	s := study{truth: c.Estimate.Truth, costGradient: make([]float64, len(theta))}
-	if !c.Optimizer.HasTarget && c.Optimizer.Cost != nil {
-		s.cost = c.Optimizer.Cost(theta, s.costGradient)
+	s := study{truth: p.Estimate.Truth, costGradient: make([]float64, len(theta))}
+	if !p.Optimizer.HasTarget {
+		s.cost = p.Cost(theta, s.costGradient)
 	}
 	if !numeric.Finite(s.cost) || !numeric.AllFinite(s.costGradient) {
-		return nil, input.Errorf(c.Place("objective.cost"), "is %g with gradient %v at θ = %v: choose a start where both are finite",
+		return nil, input.Errorf(p.Place("objective.cost"), "is %g with gradient %v at θ = %v: choose a start where both are finite",
 			s.cost, s.costGradient, theta)
 	}
 
-	type attempt struct {
-		outcome *Outcome
-		err     error
-	}
-	err = parallel.Ordered(ctx, repeats, func(ctx context.Context, i int) (a attempt) {
-		a.outcome, a.err = d.run(ctx, uint64(i))
-		return a
-	}, func(_ int, a attempt) error {
-		if a.err == nil {
-			s.add(a.outcome)
-		}
-		return a.err
+	repeat := func(ctx context.Context, i int) (*Outcome, error) { return d.run(ctx, uint64(i)) }
+	err = parallel.Ordered(ctx, repeats, repeat, func(_ int, o *Outcome) error {
+		s.add(o)
+		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
 	d.caution(s.first)
 	r := d.describe(s.first)
-	s.summarize(r, c.Names())
+	s.summarize(r, p.Names())
 	return r, nil
 }
 
 // describe returns a result with all but the estimates.
 func (d *design) describe(o *Outcome) *Result {
 	r := &Result{
-		Method: d.options.Method, Smooth: d.options.Smooth, Theta: present.ByName(d.config.Names(), d.theta),
+		Method: d.options.Method, Smooth: d.options.Smooth, Theta: present.ByName(d.problem.Names(), d.theta),
 		Scheme: config.SchemeEqual, Replications: d.n, Horizon: int64(d.size(d.n)), Jobs: o.Jobs, Cycles: o.Cycles,
 		Notes: append([]string{}, d.notes...), Warnings: append(append([]string{}, d.sample.Warnings...), d.warnings...),
 	}
@@ -114,7 +107,7 @@ func (d *design) describe(o *Outcome) *Result {
 
 // caution says where an outcome is less sure than its interval makes it look.
 func (d *design) caution(o *Outcome) {
-	c, method := d.config, d.options.Method
+	p, method := d.problem, d.options.Method
 	if d.method.Likelihood && !d.options.Laws.Known {
 		d.notef("%s takes the jobs to be independent, and of the laws in queue.arrivals and queue.work; %s assumes neither",
 			method, d.options.Measure.Method())
@@ -131,7 +124,7 @@ func (d *design) caution(o *Outcome) {
 	if o.unfinished > o.Jobs/10+1 {
 		d.warnf("%d of the %d jobs are in a cycle that did not end, and are left out: use %s", o.unfinished, o.Jobs, d.options.Measure.Method())
 	}
-	if o.Scant && o.Margins != nil && c.Estimate.Repeats <= 1 && d.utilization < 1 {
+	if o.Scant && o.Margins != nil && p.Estimate.Repeats <= 1 && d.utilization < 1 {
 		d.warnf("%d jobs are few at utilization %.3g: the estimate tends to be too small, and the interval covers "+
 			"less often than 95%%; take %.0f or more", o.Jobs, d.utilization, d.enough())
 	}
@@ -162,7 +155,8 @@ func (s *study) add(o *Outcome) {
 	}
 	for p, truth := range s.truth {
 		miss := o.Gradient[p] - truth
-		if s.squares[p] += miss * miss; o.Margins != nil && math.Abs(miss) <= o.Margins[p] {
+		s.squares[p] += miss * miss
+		if o.Margins != nil && math.Abs(miss) <= o.Margins[p] {
 			s.covered[p]++
 		}
 	}

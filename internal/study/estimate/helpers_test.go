@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/internal/study/estimate"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // In these, the one parameter is x.
@@ -18,9 +18,12 @@ const (
 	byRate    = byService + "[queue]\nadmit = 'x'\n[objective]\nmeasure = 'wait'\n"
 )
 
-var parse = configtest.Parsef
+func parse(t testing.TB, text, sets string, args ...any) *problem.Problem {
+	t.Helper()
+	return problem.Of(configtest.Parsef(t, text, sets, args...))
+}
 
-func run(t testing.TB, c *config.Config) *estimate.Result {
+func run(t testing.TB, c *problem.Problem) *estimate.Result {
 	t.Helper()
 	r, err := estimate.Run(t.Context(), c)
 	if err != nil {
@@ -45,7 +48,7 @@ func wantGradient(t *testing.T, r *estimate.Result, name string, want float64) {
 // configuration that reads it.
 func logOf(t *testing.T, jobs int) string {
 	t.Helper()
-	source, err := parse(t, byService, "optimizer.budget=%d", jobs).Open(0)
+	source, err := configtest.Parsef(t, byService, "optimizer.budget=%d", jobs).Open(0)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -29,23 +30,19 @@ type Outcome struct {
 }
 
 // Replay serves the jobs of a run at theta, and differentiates by the best method.
-// It takes the replications of c.Estimate from a simulation. Without a horizon,
+// It takes the replications of the problem from a simulation. Without a horizon,
 // or from a log, it takes one run of the whole budget.
-func Replay(ctx context.Context, c *config.Config, s *Sample, theta []float64, run uint64) (*Outcome, error) {
-	plain, g := *c, &c.Gradient
-	plain.Gradient = gradient.Options{
-		Method: gradient.Auto, Measure: g.Measure, Threshold: g.Threshold, Laws: g.Laws, Min: g.Min, Max: g.Max,
-	}
-	logged := c.Source == config.SourceTrace
-	if logged || c.Estimate.Horizon == nil {
+func Replay(ctx context.Context, p *problem.Problem, s *Sample, theta []float64, run uint64) (*Outcome, error) {
+	plain := p.ByDefault()
+	if p.Logged || p.Estimate.Horizon == nil {
 		plain.Estimate = config.Estimate{Replications: 1, Scheme: config.SchemeEqual}
 	}
-	d, err := newDesign(ctx, &plain, s, theta)
+	d, err := newDesign(ctx, plain, s, theta)
 	if err != nil {
 		return nil, err
 	}
-	if logged { // the result is exact, and needs no batches
-		d.share(float64(s.Budget), 1)
+	if p.Logged { // the result is exact, and needs no batches
+		d.deal(float64(s.Budget), 1)
 	}
 	return d.run(ctx, run)
 }
@@ -53,8 +50,8 @@ func Replay(ctx context.Context, c *config.Config, s *Sample, theta []float64, r
 // run makes one estimate.
 func (d *design) run(ctx context.Context, run uint64) (*Outcome, error) {
 	options := d.options
-	options.Seed = queue.NewStream(d.config.Seed, run, "directions").Uint64()
-	estimator, err := gradient.New(d.config.Model, options)
+	options.Seed = queue.NewStream(d.problem.Seed, run, "directions").Uint64()
+	estimator, err := gradient.New(d.problem.Model, options)
 	if err != nil {
 		return nil, err
 	}
@@ -66,11 +63,12 @@ func (d *design) run(ctx context.Context, run uint64) (*Outcome, error) {
 		last         *gradient.Estimate
 	)
 	for i := int64(1); i <= d.n; i++ {
-		lesson := d.learns() && d.n > 1 && o.Jobs < leastLesson && i <= max(d.n/10, 1)
-		if last, err = d.piece(ctx, estimator, source, i, o); err != nil {
+		warmUp := d.learns() && d.n > 1 && o.Jobs < warmUpJobs && i <= max(d.n/10, 1)
+		last, err = d.piece(ctx, estimator, source, i, o)
+		if err != nil {
 			return nil, err
 		}
-		if lesson {
+		if warmUp {
 			continue
 		}
 		vector = append(append(vector[:0], last.Value), last.Gradient...)
@@ -79,7 +77,7 @@ func (d *design) run(ctx context.Context, run uint64) (*Outcome, error) {
 			continue
 		}
 		group.add(last.Weight, vector)
-		if perPiece := float64(d.groups) / float64(d.n); int64(float64(i)*perPiece+1e-9) > int64(float64(i-1)*perPiece+1e-9) {
+		if i*d.groups/d.n > (i-1)*d.groups/d.n { // piece i is the last of its group
 			group.pass(&total)
 		}
 	}
@@ -87,9 +85,9 @@ func (d *design) run(ctx context.Context, run uint64) (*Outcome, error) {
 	return o, d.conclude(o, &total, last)
 }
 
-// leastLesson is the number of jobs that a baseline or a rate should rest on.
+// warmUpJobs is the number of jobs that a baseline or a rate should rest on.
 // The piece that it was first taken from would be biased by it, and is left out.
-const leastLesson = 64
+const warmUpJobs = 64
 
 // piece estimates from piece i, and counts its jobs in o.
 func (d *design) piece(ctx context.Context, e *gradient.Estimator, source *rewinder, i int64, o *Outcome) (*gradient.Estimate, error) {
@@ -101,7 +99,7 @@ func (d *design) piece(ctx context.Context, e *gradient.Estimator, source *rewin
 	jobs := b.Size * d.sides()
 	switch {
 	case d.timed:
-		b.Size = longest
+		b.Size = Longest
 	case d.method.Regenerative:
 		b.Patience, jobs = Patience, math.MaxInt64
 	case d.method.Differences && d.growing:
@@ -124,24 +122,24 @@ func (d *design) piece(ctx context.Context, e *gradient.Estimator, source *rewin
 	case err != nil:
 		return nil, err
 	case est.Stuck, est.Gradient == nil:
-		return nil, input.Errorf(d.config.Place("gradient.method"), "%s needs cycles that end, and the queue does not empty "+
+		return nil, input.Errorf(d.problem.Place("gradient.method"), "%s needs cycles that end, and the queue does not empty "+
 			"(%d cycles in %d jobs): use %s, or more jobs", d.options.Method, o.Cycles, o.Jobs, d.options.Measure.Method())
 	}
 	return est, nil
 }
 
 func (d *design) tooShort(piece int64, o *Outcome) error {
-	c, part := d.config, "the log"
-	if c.Estimate.Repeats > 1 {
+	p, part := d.problem, "the log"
+	if p.Estimate.Repeats > 1 {
 		part = "each repeat's part of the log"
-	} else if c.Budget == d.sample.Budget {
+	} else if p.Budget == d.sample.Budget {
 		part = "the log, within optimizer.budget,"
 	}
 	const remedy = "lower it or estimate.replications, or leave both out to use the whole log"
 	if d.method.Regenerative {
-		return input.Errorf(c.Place("estimate.horizon"), "%s has %d cycles, and %.0f are asked for: %s", part, o.Cycles, d.length(), remedy)
+		return input.Errorf(p.Place("estimate.horizon"), "%s has %d cycles, and %.0f are asked for: %s", part, o.Cycles, d.length(), remedy)
 	}
-	return input.Errorf(c.Place("estimate.horizon"), "%s has %d jobs, which run out in replication %d of %d: %s",
+	return input.Errorf(p.Place("estimate.horizon"), "%s has %d jobs, which run out in replication %d of %d: %s",
 		part, d.sample.Budget, piece, d.n, remedy)
 }
 
@@ -161,7 +159,7 @@ func (d *design) conclude(o *Outcome, total *mean, last *gradient.Estimate) erro
 	}
 	o.Scant = (d.joined || d.ratio()) && float64(o.Jobs) < d.enough()
 	if !numeric.AllFinite(vector) {
-		return input.Errorf(d.config.File, "at θ = %v the measure is %g and its gradient %v, beyond what can be computed: "+
+		return input.Errorf(d.problem.File, "at θ = %v the measure is %g and its gradient %v, beyond what can be computed: "+
 			"check the formulas and delta there", d.theta, o.Value, o.Gradient)
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/internal/study/exact"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 const mm1 = `theta.x = { min = 0.01, max = 0.95 }
@@ -28,7 +29,10 @@ queue.layout = "parallel"
 queue.station = [{ name = "a", admit = "a" }, { name = "b", admit = "b", scale = "1/0.6" }, { name = "c", admit = "c", scale = 2.5 }]
 optimizer.constraint = [{ sum = ["a", "b", "c"], equals = 1 }]`
 
-var parse = configtest.Parsef
+func parse(t testing.TB, text, sets string) *problem.Problem {
+	t.Helper()
+	return problem.Of(configtest.Parsef(t, text, "%s", sets))
+}
 
 func TestOptimum(t *testing.T) {
 	const tail = "objective.measure=exceedance objective.threshold=2 "

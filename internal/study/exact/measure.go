@@ -6,22 +6,22 @@ import (
 	"math"
 	"slices"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
 )
 
 // Measure returns the steady-state measure at theta, which is +Inf where the
 // queue is unstable, and whether the queue has a closed form there.
-func Measure(c *config.Config, theta []float64) (float64, bool) {
-	stations, ok := stationsAt(c, theta)
+func Measure(p *problem.Problem, theta []float64) (float64, bool) {
+	stations, ok := stationsAt(p, theta)
 	if !ok {
 		return 0, false
 	}
 	total := 0.0
 	for _, s := range stations {
 		if s.share > 0 {
-			total += s.share * s.measure(c.Gradient.Measure, c.Gradient.Threshold)
+			total += s.share * s.measure(p.Gradient.Measure, p.Gradient.Threshold)
 		}
 	}
 	return total, true
@@ -37,18 +37,18 @@ type station struct {
 
 // stationsAt returns the stations, if each can be solved alone. In series that
 // takes memoryless service upstream, whose departures are again Poisson (Burke).
-func stationsAt(c *config.Config, theta []float64) ([]station, bool) {
-	m, measure := c.Model, c.Gradient.Measure
-	if closedForms[measure] == nil || c.Source != config.SourceSimulated || c.Traffic.Load != nil || !memoryless(c.Traffic.Arrivals) ||
+func stationsAt(p *problem.Problem, theta []float64) ([]station, bool) {
+	m, measure := p.Model, p.Gradient.Measure
+	if closedForms[measure] == nil || !p.Simulated() || p.Traffic.Load != nil || !memoryless(p.Traffic.Arrivals) ||
 		measure.Share() && m.Stages() > 1 {
 		return nil, false
 	}
 	stations := make([]station, len(m.Stations))
 	for i, t := range m.At(theta).Stations {
-		law := c.Traffic.Work[i]
+		law := p.Traffic.Work[i]
 		work := law.Mean() * t.Scale
 		s := station{
-			share: t.Share, rate: 1 / (c.Traffic.Arrivals.Mean() * t.Stretch), servers: t.Servers,
+			share: t.Share, rate: 1 / (p.Traffic.Arrivals.Mean() * t.Stretch), servers: t.Servers,
 			mean: t.Overhead + work, memoryless: memoryless(law) && t.Overhead == 0,
 		}
 		if s.mean > 0 {
@@ -66,6 +66,7 @@ func memoryless(l queue.Law) bool {
 	return l.SCV() == 1 && slices.Contains([]queue.Kind{queue.Exponential, queue.Gamma, queue.Weibull, queue.Hyperexponential}, l.Kind())
 }
 
+// load is the utilization. It is worked out anew, as the closed forms check the simulation.
 func (s station) load() float64 { return s.rate * s.mean / float64(s.servers) }
 
 func (s station) measure(measure gradient.Measure, threshold float64) float64 {

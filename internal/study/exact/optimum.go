@@ -1,17 +1,16 @@
 package exact
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/numeric"
-	"github.com/thetad/thetad/optimizer"
+	"github.com/thetad/thetad/internal/study/descent"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
-// Solution is the exact optimum of a configuration.
+// Solution is the exact optimum of a problem.
 type Solution struct {
 	Theta     []float64
 	Measure   float64
@@ -21,135 +20,133 @@ type Solution struct {
 
 // Optimum returns the best θ, if the queue has a closed form and is stable there.
 // Where no θ meets the target, it is the one with the least measure.
-func Optimum(c *config.Config) (Solution, bool) {
-	p := problem{c}
-	if _, ok := Measure(c, c.Start(0)); !ok {
+func Optimum(q *problem.Problem) (Solution, bool) {
+	p := solver{q}
+	if _, ok := Measure(q, q.Start(0)); !ok {
 		return Solution{}, false
 	}
 	var theta []float64
-	if c.Optimizer.HasTarget {
+	if p.Optimizer.HasTarget {
 		theta = p.cheapest()
 	} else {
-		theta = p.minimize(func(x []float64) float64 { return p.measure(x) + p.cost(x) }, p.starts())
+		theta = p.minimize(func(x []float64) float64 { return p.measure(x) + p.Cost(x, nil) }, p.starts()...)
 	}
-	s := Solution{Theta: theta, Measure: p.measure(theta), Objective: p.cost(theta)}
-	if !c.Optimizer.HasTarget {
+	s := Solution{Theta: theta, Measure: p.measure(theta), Objective: p.Cost(theta, nil)}
+	if !p.Optimizer.HasTarget {
 		s.Objective += s.Measure
 	}
-	stations, ok := stationsAt(c, theta)
-	s.Formula = formula(c.Model, stations)
+	stations, ok := stationsAt(q, theta)
+	s.Formula = formula(p.Model, stations)
 	return s, ok && numeric.Finite(s.Measure+s.Objective)
 }
 
-type problem struct{ *config.Config }
+// A solver minimizes a problem's closed form.
+type solver struct{ *problem.Problem }
 
-func (p problem) cost(theta []float64) float64 {
-	if p.Optimizer.Cost == nil {
-		return 0
-	}
-	return p.Optimizer.Cost(theta, nil)
-}
+const (
+	scatter    = 64   // starts × parameters: the best of them is seldom in a wrong valley
+	rounds     = 60   // of the method of multipliers, and
+	steps      = 2000 // of a descent: both only end a search that makes no headway
+	difference = 1e-6 // of a parameter's size: a smaller offset drowns in rounding
+)
 
-func (p problem) measure(theta []float64) float64 {
-	if m, ok := Measure(p.Config, theta); ok {
+func (p solver) measure(theta []float64) float64 {
+	if m, ok := Measure(p.Problem, theta); ok {
 		return m
 	}
 	return math.Inf(1)
 }
 
 // starts returns stable points scattered over the region.
-func (p problem) starts() [][]float64 {
+func (p solver) starts() [][]float64 {
 	overload := func(theta []float64) (sum float64) {
-		stations, _ := stationsAt(p.Config, theta)
+		stations, _ := stationsAt(p.Problem, theta)
 		for _, s := range stations {
 			sum += math.Pow(max(s.load()-0.5, 0), 8)
 		}
 		return sum
 	}
-	starts := make([][]float64, max(64/len(p.Parameters), 2))
+	starts := make([][]float64, max(scatter/len(p.Parameters), 2))
 	for i := range starts {
-		if starts[i] = p.Draw(uint64(i)); !numeric.Finite(p.measure(starts[i])) {
-			starts[i] = p.minimize(func(x []float64) float64 { return math.Log1p(overload(x)) }, starts[i:i+1])
+		starts[i] = p.Draw(uint64(i))
+		if !numeric.Finite(p.measure(starts[i])) {
+			starts[i] = p.minimize(func(x []float64) float64 { return math.Log1p(overload(x)) }, starts[i])
 		}
 	}
 	return starts
 }
 
-// cheapest meets the target by the method of multipliers.
-func (p problem) cheapest() []float64 {
+// cheapest meets the target by the method of multipliers (Nocedal and Wright,
+// "Numerical optimization", chapter 17). With the excess e = measure/target − 1,
+//
+//	θ ← argmin cost + max(λ + μ·e, 0)²/2μ,   λ ← max(λ + μ·e, 0).
+func (p solver) cheapest() []float64 {
 	excess := func(x []float64) float64 { return p.measure(x)/p.Optimizer.Target - 1 }
-	theta := p.minimize(p.measure, p.starts())
+	theta := p.minimize(p.measure, p.starts()...)
 	if !(excess(theta) < 0) {
 		return theta
 	}
 	grad := make([]float64, len(theta))
-	p.Optimizer.Cost(theta, grad)
-	stiffness, price := 1e-300, 0.0
+	p.Cost(theta, grad)
+	μ, λ := 1e-300, 0.0
 	for i, g := range grad {
-		stiffness += 10 * math.Abs(g) * p.size(theta, i)
+		μ += 10 * math.Abs(g) * p.size(theta, i)
 	}
-	for range 60 {
-		theta = descend(func(x []float64) float64 {
-			push := max(price+stiffness*excess(x), 0)
-			return p.cost(x) + push*(push/stiffness)/2
-		}, theta, p)
+	for range rounds {
+		theta = p.minimize(func(x []float64) float64 {
+			push := max(λ+μ*excess(x), 0)
+			return p.Cost(x, nil) + push*(push/μ)/2
+		}, theta)
 		e := excess(theta)
-		if math.Abs(e) < 1e-8 || e < 0 && price == 0 {
+		if math.Abs(e) < 1e-8 || e < 0 && λ == 0 {
 			break
 		}
-		// The stiffness follows the price, which is on the scale of the cost here.
-		price = max(price+stiffness*e, 0)
-		if e > 0.01 {
-			stiffness *= 2
-		} else if price > 0 {
-			stiffness = 30 * price
+		λ = max(λ+μ*e, 0)
+		if e > 0.01 { // far off, the penalty μ must grow; near, it follows the multiplier λ
+			μ *= 2
+		} else if λ > 0 {
+			μ = 30 * λ
 		}
 	}
 	return theta
 }
 
-func (p problem) size(theta []float64, i int) float64 {
+func (p solver) size(theta []float64, i int) float64 {
 	return numeric.Size(theta[i], p.Parameters[i].Min, p.Parameters[i].Max)
 }
 
-// minimize descends from the best of the starts.
-func (p problem) minimize(f func([]float64) float64, starts [][]float64) []float64 {
-	values := make([]float64, len(starts))
-	for i, start := range starts {
-		values[i] = f(start)
+// minimize finds a local minimum of f from the best of the starts. The preconditioner
+// is Newton's, axis by axis, but where f is nearly straight a step is at most the size.
+func (p solver) minimize(f func([]float64) float64, starts ...[]float64) []float64 {
+	start := slices.MinFunc(starts, func(a, b []float64) int { return cmp.Compare(f(a), f(b)) })
+	value := f(start)
+	slope := func(x []float64, i int) (gradient, preconditioner float64) {
+		gradient, second := p.derivatives(f, x, i, value)
+		size := max(p.size(x, i), 1e-100)
+		return gradient, 1 / max(second, math.Abs(gradient)/size, 1e-9*math.Abs(value)/(size*size), 1e-100)
 	}
-	return descend(f, starts[floats.MinIdx(values)], p)
-}
-
-// descend finds a local minimum of f in the region. gonum's minimizers take no
-// constraints, so this is projected descent, scaled by the diagonal of the
-// Hessian, with a line search.
-func descend(f func([]float64) float64, start []float64, p problem) []float64 {
-	region, d := p.Optimizer.Region, len(start)
-	x, trial, goal, ease := slices.Clone(start), make([]float64, d), make([]float64, d), make([]float64, d)
-	value := f(x)
-	for range 2000 {
-		for i := range x {
-			slope, curve := p.derivatives(f, x, i, value)
-			size := max(p.size(x, i), 1e-100)
-			ease[i] = 1 / max(curve, math.Abs(slope)/size, 1e-9*math.Abs(value)/(size*size), 1e-100)
-			goal[i] = x[i] - ease[i]*slope
+	// The line search halves the step until f is lower, and then for as long as it still falls.
+	return descent.Minimize(p.Optimizer.Region, start, steps, slope, func(x, goal []float64) (lowered bool) {
+		from, trial := slices.Clone(x), make([]float64, len(x))
+		for α := 1.0; α > 1e-9; α /= 2 {
+			for i, parameter := range p.Parameters {
+				trial[i] = numeric.Clamp(from[i]+α*(goal[i]-from[i]), parameter.Min, parameter.Max)
+			}
+			if v := f(trial); v < value {
+				value, lowered = v, true
+				copy(x, trial)
+			} else if lowered {
+				break
+			}
 		}
-		if !numeric.AllFinite(goal) {
-			break
-		}
-		region.ProjectScaled(goal, ease)
-		if !backtrack(f, region, x, goal, trial, &value) {
-			break
-		}
-	}
-	return x
+		return lowered
+	})
 }
 
 // derivatives returns the first and second of f along axis i, from three points
 // within the bounds.
-func (p problem) derivatives(f func([]float64) float64, x []float64, i int, value float64) (slope, curve float64) {
-	here, h := x[i], 1e-6*p.size(x, i)
+func (p solver) derivatives(f func([]float64) float64, x []float64, i int, value float64) (first, second float64) {
+	here, h := x[i], difference*p.size(x, i)
 	if h == 0 {
 		return 0, 0
 	}
@@ -164,25 +161,4 @@ func (p problem) derivatives(f func([]float64) float64, x []float64, i int, valu
 	}
 	below, above := at(centre-h), at(centre+h)
 	return (above - below) / (2 * h), (above - 2*value + below) / (h * h)
-}
-
-// backtrack moves x towards goal if that lowers f, and reports whether it did.
-func backtrack(f func([]float64) float64, region optimizer.Region, x, goal, trial []float64, value *float64) bool {
-	best, least := 0.0, *value
-	place := func(share float64) []float64 {
-		for i := range x {
-			trial[i] = numeric.Clamp(x[i]+share*(goal[i]-x[i]), region.Min[i], region.Max[i])
-		}
-		return trial
-	}
-	for share := 1.0; share > 1e-9; share /= 2 {
-		if v := f(place(share)); v < least {
-			best, least = share, v
-		} else if best > 0 {
-			break
-		}
-	}
-	copy(x, place(best))
-	*value = least
-	return best > 0
 }

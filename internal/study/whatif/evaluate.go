@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/base/parallel"
@@ -18,8 +17,8 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
-// A probe is what the study's method finds at one θ.
-type probe struct {
+// An evaluation is what the study's method finds at one θ.
+type evaluation struct {
 	theta           []float64
 	measure, cost   float64
 	gradient, dCost []float64
@@ -27,57 +26,51 @@ type probe struct {
 	valueMargin     *float64
 	effective       float64
 	reliable        bool
-	fenced          bool // the search would have gone on, but for unreliable points
+	atEdge          bool // the search would have gone on, but for unreliable points
 	jobs, samples   int64
 }
 
-// evaluate probes each θ, on all cores. No result depends on which others are
+// evaluate evaluates each θ, on all cores. No result depends on which others are
 // asked for.
-func (s *study) evaluate(ctx context.Context, thetas [][]float64) ([]probe, error) {
+func (s *study) evaluate(ctx context.Context, thetas [][]float64) ([]evaluation, error) {
 	work, each := s.replay, 1
 	if s.method != Replay { // one pass over the jobs serves many points
 		cores := runtime.GOMAXPROCS(0)
 		work, each = s.reweigh, (len(thetas)+cores-1)/cores
 	}
-	type result struct {
-		probes []probe
-		err    error
-	}
-	var probes []probe
+	var evaluations []evaluation
 	chunks := slices.Collect(slices.Chunk(thetas, each))
-	err := parallel.Ordered(ctx, len(chunks), func(ctx context.Context, i int) (r result) {
-		r.probes, r.err = work(ctx, chunks[i])
-		return r
-	}, func(_ int, r result) error {
-		probes = append(probes, r.probes...)
-		return r.err
+	chunk := func(ctx context.Context, i int) ([]evaluation, error) { return work(ctx, chunks[i]) }
+	err := parallel.Ordered(ctx, len(chunks), chunk, func(_ int, more []evaluation) error {
+		evaluations = append(evaluations, more...)
+		return nil
 	})
-	for i := range probes {
-		s.price(&probes[i])
+	for i := range evaluations {
+		s.addCost(&evaluations[i])
 	}
-	return probes, err
+	return evaluations, err
 }
 
-func (s *study) replay(ctx context.Context, thetas [][]float64) ([]probe, error) {
-	probes := make([]probe, len(thetas))
+func (s *study) replay(ctx context.Context, thetas [][]float64) ([]evaluation, error) {
+	evaluations := make([]evaluation, len(thetas))
 	for i, theta := range thetas {
-		o, err := estimate.Replay(ctx, s.config, s.sample, theta, s.run)
+		o, err := estimate.Replay(ctx, s.problem, s.sample, theta, s.run)
 		if err != nil {
 			return nil, err
 		}
-		probes[i] = probe{
+		evaluations[i] = evaluation{
 			theta: theta, measure: o.Value, gradient: o.Gradient, margins: o.Margins, valueMargin: o.ValueMargin,
-			reliable: s.config.Source == config.SourceTrace || o.Margins != nil && !o.Scant, jobs: o.Jobs,
+			reliable: s.problem.Logged || o.Margins != nil && !o.Scant, jobs: o.Jobs,
 		}
 	}
-	return probes, nil
+	return evaluations, nil
 }
 
 // normal is the standard errors in half a 95% interval.
 var normal = distuv.UnitNormal.Quantile(0.975)
 
-func (s *study) reweigh(ctx context.Context, thetas [][]float64) ([]probe, error) {
-	curve, err := gradient.NewCurve(s.config.Model, s.options(), s.start, s.horizon+s.cycles, thetas)
+func (s *study) reweigh(ctx context.Context, thetas [][]float64) ([]evaluation, error) {
+	curve, err := gradient.NewCurve(s.problem.Model, s.options(), s.start, s.horizon+s.cycles, thetas)
 	if err != nil {
 		return nil, err
 	}
@@ -90,30 +83,28 @@ func (s *study) reweigh(ctx context.Context, thetas [][]float64) ([]probe, error
 	if err != nil {
 		return nil, err
 	}
-	probes := make([]probe, len(thetas))
+	evaluations := make([]evaluation, len(thetas))
 	for i, pt := range curve.Points() {
-		p := &probes[i]
-		*p = probe{
+		p := &evaluations[i]
+		*p = evaluation{
 			theta: thetas[i], measure: pt.Value, gradient: pt.Gradient, valueMargin: new(normal * math.Sqrt(pt.ValueVariance)),
 			effective: pt.Effective, reliable: pt.Reliable, jobs: jobs, samples: curve.Samples(),
 		}
 		for _, variance := range pt.Variance {
 			p.margins = append(p.margins, normal*math.Sqrt(variance))
 		}
-		if utilization, _ := s.sample.Load(s.config.Model, p.theta); s.regenerative && utilization >= 1 {
+		if utilization, _ := s.sample.Load(s.problem.Model, p.theta); s.regenerative && utilization >= 1 {
 			p.reliable = false // there is no steady state to estimate
 		}
 	}
-	return probes, nil
+	return evaluations, nil
 }
 
-// price adds the cost, and leaves every number finite.
-func (s *study) price(p *probe) {
+// addCost adds the cost, and leaves every number finite.
+func (s *study) addCost(p *evaluation) {
 	p.dCost = make([]float64, len(p.theta))
-	if cost := s.config.Optimizer.Cost; cost != nil {
-		p.cost = cost(p.theta, p.dCost)
-	}
-	const huge = 1e300
+	p.cost = s.problem.Cost(p.theta, p.dCost)
+	const huge = 1e300 // a few such can still be added up
 	tame := func(x *float64) {
 		if math.IsNaN(*x) {
 			*x, p.reliable = 0, false
@@ -133,9 +124,9 @@ func (s *study) price(p *probe) {
 	}
 }
 
-func (s *study) point(p *probe) Point {
-	names, objective, grad := s.config.Names(), p.measure, slices.Clone(p.gradient)
-	if !s.config.Optimizer.HasTarget {
+func (s *study) point(p *evaluation) Point {
+	names, objective, grad := s.problem.Names(), p.measure, slices.Clone(p.gradient)
+	if !s.problem.Optimizer.HasTarget {
 		objective += p.cost
 		floats.Add(grad, p.dCost)
 	}

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/optimizer"
 )
 
@@ -67,13 +67,13 @@ func reach(region optimizer.Region, start []float64, p int, bound float64) float
 
 // scattered returns points from all over a region of several parameters, where
 // the curves through the start may all be overloaded, or miss a target.
-func scattered(c *config.Config) [][]float64 {
-	if len(c.Parameters) == 1 {
+func scattered(p *problem.Problem) [][]float64 {
+	if len(p.Parameters) == 1 {
 		return nil
 	}
 	thetas := make([][]float64, 16)
 	for i := range thetas {
-		thetas[i] = c.Draw(uint64(i + 1))
+		thetas[i] = p.Draw(uint64(i + 1))
 	}
 	return thetas
 }

@@ -3,10 +3,10 @@ package whatif_test
 import (
 	"testing"
 
-	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/internal/study/exact"
 	"github.com/thetad/thetad/internal/study/whatif"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 const (
@@ -32,9 +32,12 @@ equals = 1
 `
 )
 
-var parse = configtest.Parsef
+func parse(t testing.TB, text, sets string, args ...any) *problem.Problem {
+	t.Helper()
+	return problem.Of(configtest.Parsef(t, text, sets, args...))
+}
 
-func run(t testing.TB, c *config.Config) *whatif.Result {
+func run(t testing.TB, c *problem.Problem) *whatif.Result {
 	t.Helper()
 	r, err := whatif.Run(t.Context(), c)
 	if err != nil {
@@ -43,7 +46,7 @@ func run(t testing.TB, c *config.Config) *whatif.Result {
 	return r
 }
 
-func vector(c *config.Config, byName map[string]float64) (theta []float64) {
+func vector(c *problem.Problem, byName map[string]float64) (theta []float64) {
 	for _, name := range c.Names() {
 		theta = append(theta, byName[name])
 	}
@@ -51,7 +54,7 @@ func vector(c *config.Config, byName map[string]float64) (theta []float64) {
 }
 
 // steady returns the exact steady-state measure at a point, and its derivative by the point's axis.
-func steady(t testing.TB, c *config.Config, p whatif.Point) (measure, derivative float64) {
+func steady(t testing.TB, c *problem.Problem, p whatif.Point) (measure, derivative float64) {
 	t.Helper()
 	at := func(offset float64) float64 {
 		theta := vector(c, p.Theta)

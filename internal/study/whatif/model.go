@@ -1,6 +1,7 @@
 package whatif
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -8,18 +9,20 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/study/descent"
 	"github.com/thetad/thetad/optimizer"
 )
 
-// A model is the curvatures of the measure and of the cost, as learnt from their
-// gradients. gonum's minimizers take no constraints, so it finds its own optimum.
+// A model is the Hessians of the measure and of the cost, as learnt from their
+// gradients by BFGS. With the gradients at one θ, they make a quadratic model of each.
 type model struct {
 	region        optimizer.Region
 	measure, cost *mat.SymDense
 }
 
-// newModel guesses that each gradient changes by its own size over that of θ.
-func newModel(region optimizer.Region, at *probe) *model {
+// newModel guesses that each gradient changes by its own size over that of θ. A
+// thousandth of the value keeps the guess positive where the gradient is 0.
+func newModel(region optimizer.Region, at *evaluation) *model {
 	m, d := &model{region: region}, len(at.theta)
 	guess := func(value float64, grad []float64) *mat.SymDense {
 		h := mat.NewSymDense(d, nil)
@@ -35,14 +38,12 @@ func newModel(region optimizer.Region, at *probe) *model {
 func (m *model) sizes(theta []float64) []float64 {
 	sizes := make([]float64, len(theta))
 	for p, x := range theta {
-		if sizes[p] = numeric.Size(x, m.region.Min[p], m.region.Max[p]); sizes[p] == 0 {
-			sizes[p] = 1 // it cannot move
-		}
+		sizes[p] = cmp.Or(numeric.Size(x, m.region.Min[p], m.region.Max[p]), 1) // any will do for one that cannot move
 	}
 	return sizes
 }
 
-func (m *model) learn(from, to *probe) {
+func (m *model) learn(from, to *evaluation) {
 	step := difference(to.theta, from.theta)
 	update(m.measure, step, difference(to.gradient, from.gradient))
 	update(m.cost, step, difference(to.dCost, from.dCost))
@@ -52,8 +53,9 @@ func difference(a, b []float64) *mat.VecDense {
 	return mat.NewVecDense(len(a), floats.SubTo(make([]float64, len(a)), a, b))
 }
 
-// update is BFGS with Powell's damping, which keeps h positive where the function
-// is straight or bends the other way.
+// update is H ← H − Hs(Hs)ᵀ/sᵀHs + yyᵀ/sᵀy, for a step s that changed the gradient by y.
+// Powell's damping, with his 0.2, keeps H positive where the function is straight or
+// bends the other way (Nocedal and Wright, "Numerical optimization", chapter 18).
 func update(h *mat.SymDense, s, y *mat.VecDense) {
 	var hs mat.VecDense
 	hs.MulVec(h, s)
@@ -71,9 +73,9 @@ func update(h *mat.SymDense, s, y *mat.VecDense) {
 	h.SymRankOne(h, 1/sy, y)
 }
 
-// step returns the model's optimum within the radius, and the price of the measure
+// step returns the model's optimum within the radius, and the measure's multiplier
 // there: 1, or the least that keeps it within the target.
-func (m *model) step(at *probe, radius float64, hasTarget bool, target float64) (theta []float64, price float64) {
+func (m *model) step(at *evaluation, radius float64, hasTarget bool, target float64) (theta []float64, multiplier float64) {
 	trusted, sizes := m.region, m.sizes(at.theta)
 	trusted.Min, trusted.Max = slices.Clone(trusted.Min), slices.Clone(trusted.Max)
 	var measureScale, costScale float64
@@ -84,8 +86,8 @@ func (m *model) step(at *probe, radius float64, hasTarget bool, target float64) 
 	if !hasTarget {
 		return m.minimize(at, trusted, sizes, 1), 1
 	}
-	meets := func(price float64) bool {
-		theta = m.minimize(at, trusted, sizes, price)
+	meets := func(multiplier float64) bool {
+		theta = m.minimize(at, trusted, sizes, multiplier)
 		s := difference(theta, at.theta)
 		// Aiming just inside the limit leaves the last steps on its good side.
 		return at.measure+floats.Dot(at.gradient, s.RawVector().Data)+mat.Inner(s, m.measure, s)/2 <= target*(1-resolution)
@@ -93,6 +95,7 @@ func (m *model) step(at *probe, radius float64, hasTarget bool, target float64) 
 	if meets(0) {
 		return theta, 0
 	}
+	// Bisect, from a millionth to a million times the multiplier at which both are equally steep.
 	unit := max(costScale, 1e-100) / max(measureScale, target)
 	lo, hi := unit*1e-6, unit*1e6
 	for range 30 {
@@ -105,36 +108,26 @@ func (m *model) step(at *probe, radius float64, hasTarget bool, target float64) 
 	return m.minimize(at, trusted, sizes, hi), hi
 }
 
-// minimize returns the model's least cost + price·measure in a region, by projected
-// descent. Each parameter's step is one that Gershgorin's bound makes safe.
-func (m *model) minimize(at *probe, region optimizer.Region, sizes []float64, price float64) []float64 {
+// minimize returns the model's least cost + multiplier·measure in a region. The
+// preconditioner is Gershgorin's bound on the Hessian, with which no step overshoots.
+func (m *model) minimize(at *evaluation, region optimizer.Region, sizes []float64, multiplier float64) []float64 {
 	d := len(sizes)
-	h, ease := mat.NewDense(d, d, nil), make([]float64, d)
+	h, bound, offset := mat.NewDense(d, d, nil), make([]float64, d), make([]float64, d)
 	for p := range d {
-		bound := 0.0
 		for q := range d {
-			h.Set(p, q, m.cost.At(p, q)+price*m.measure.At(p, q))
-			bound += math.Abs(h.At(p, q)) * sizes[q] / sizes[p]
+			h.Set(p, q, m.cost.At(p, q)+multiplier*m.measure.At(p, q))
+			bound[p] += math.Abs(h.At(p, q)) * sizes[q] / sizes[p]
 		}
-		ease[p] = 1 / max(bound, 1e-100)
 	}
-	theta, step := slices.Clone(at.theta), make([]float64, d)
-	for range 300 {
-		floats.SubTo(step, theta, at.theta)
-		for p := range theta {
-			theta[p] -= ease[p] * (at.dCost[p] + price*at.gradient[p] + floats.Dot(h.RawRowView(p), step))
-		}
-		if !numeric.AllFinite(theta) {
-			return at.theta
-		}
-		region.ProjectScaled(theta, ease)
+	slope := func(_ []float64, p int) (gradient, preconditioner float64) {
+		return at.dCost[p] + multiplier*at.gradient[p] + floats.Dot(h.RawRowView(p), offset), 1 / max(bound[p], 1e-100)
+	}
+	return descent.Minimize(region, at.theta, modelSteps, slope, func(theta, goal []float64) bool {
 		moved := 0.0
-		for p, x := range theta {
-			moved = max(moved, math.Abs(x-at.theta[p]-step[p])/sizes[p])
+		for p, x := range goal {
+			moved = max(moved, math.Abs(x-theta[p])/sizes[p])
+			theta[p], offset[p] = x, x-at.theta[p]
 		}
-		if moved < resolution/1000 {
-			break
-		}
-	}
-	return theta
+		return moved >= resolution/1000
+	})
 }

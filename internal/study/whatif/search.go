@@ -7,30 +7,32 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/optimizer"
 )
 
 // A search finds the best θ of a study. On the study's fixed jobs that is a
-// deterministic problem, with gradients but with kinks, and each probe is a pass
-// over the jobs. So it steps to the optimum of a quadratic model within a trust
-// region, and keeps a step only if it is an improvement.
+// deterministic problem, with gradients but with kinks, and each θ tried costs a pass
+// over the jobs. So it is a trust-region method (Nocedal and Wright, "Numerical
+// optimization", chapter 4):
+//
+//	θ′ ← the optimum of a quadratic [model] within the radius of θ
+//	if θ′ is better:  θ ← θ′, and the radius grows to twice the step
+//	otherwise:        the radius shrinks to a third of the step
 type search struct {
 	*study
-	hasTarget bool
-	target    float64
-	seen      []*probe // that may be the optimum
+	optimizer.Options
+	seen []*evaluation // that may be the optimum
 }
 
+// Lengths are relative to each parameter's size.
 const (
-	mostSteps  = 200
-	resolution = 1e-5 // of the optimum, as a share of each parameter's size
+	resolution              = 1e-5      // of the optimum: the five digits that are printed
+	firstRadius, mostRadius = 0.25, 0.5 // a longer step often lands in overload
+	searchSteps, modelSteps = 200, 300  // they only end a search that makes no headway
 )
 
-func newSearch(s *study) *search {
-	return &search{study: s, hasTarget: s.config.Optimizer.HasTarget, target: s.config.Optimizer.Target}
-}
-
 // from returns the optimum near the best of the seeds, or nil if none is eligible.
-func (s *search) from(ctx context.Context, seeds []probe) (*probe, error) {
+func (s *search) from(ctx context.Context, seeds []evaluation) (*evaluation, error) {
 	for i := range seeds {
 		s.admit(&seeds[i])
 	}
@@ -38,18 +40,18 @@ func (s *search) from(ctx context.Context, seeds []probe) (*probe, error) {
 		return nil, nil
 	}
 	last, err := s.descend(ctx, s.best())
-	if err != nil || !s.hasTarget {
+	if err != nil || !s.HasTarget {
 		return last, err
 	}
 	best, err := s.tighten(ctx)
 	if err == nil {
-		best.fenced = last.fenced
+		best.atEdge = last.atEdge
 	}
 	return best, err
 }
 
 // admit reports whether p is eligible. Every replay is: it is exact for its jobs.
-func (s *search) admit(p *probe) bool {
+func (s *search) admit(p *evaluation) bool {
 	if !p.reliable && s.method != Replay {
 		return false
 	}
@@ -57,38 +59,37 @@ func (s *search) admit(p *probe) bool {
 	return true
 }
 
-func (s *search) excess(p *probe) float64 { return max(p.measure-s.target, 0) }
+func (s *search) excess(p *evaluation) float64 { return max(p.measure-s.Target, 0) }
 
-// best returns the best probe so far.
-func (s *search) best() *probe {
+// best returns the best evaluation so far.
+func (s *search) best() *evaluation {
 	best := s.seen[0]
 	for _, p := range s.seen {
-		if !s.hasTarget && p.measure+p.cost < best.measure+best.cost ||
-			s.hasTarget && (s.excess(p) < s.excess(best) || s.excess(p) == s.excess(best) && p.cost < best.cost) {
+		if !s.HasTarget && p.measure+p.cost < best.measure+best.cost ||
+			s.HasTarget && (s.excess(p) < s.excess(best) || s.excess(p) == s.excess(best) && p.cost < best.cost) {
 			best = p
 		}
 	}
 	return best
 }
 
-func (s *search) probe(ctx context.Context, theta []float64) (*probe, error) {
-	probes, err := s.evaluate(ctx, [][]float64{theta})
+func (s *search) try(ctx context.Context, theta []float64) (*evaluation, error) {
+	evaluations, err := s.evaluate(ctx, [][]float64{theta})
 	if err != nil {
 		return nil, err
 	}
-	return &probes[0], nil
+	return &evaluations[0], nil
 }
 
-func (s *search) descend(ctx context.Context, at *probe) (*probe, error) {
-	region := s.config.Optimizer.Region
-	m, radius, fenced := newModel(region, at), 0.25, false
-	for range mostSteps {
-		theta, price := m.step(at, radius, s.hasTarget, s.target)
+func (s *search) descend(ctx context.Context, at *evaluation) (*evaluation, error) {
+	m, radius, atEdge := newModel(s.Region, at), firstRadius, false
+	for range searchSteps {
+		theta, multiplier := m.step(at, radius, s.HasTarget, s.Target)
 		length := s.distance(at.theta, theta)
-		if length < resolution || !region.Contains(theta) {
+		if length < resolution || !s.Region.Contains(theta) {
 			break
 		}
-		next, err := s.probe(ctx, theta)
+		next, err := s.try(ctx, theta)
 		if err != nil {
 			return nil, err
 		}
@@ -96,27 +97,27 @@ func (s *search) descend(ctx context.Context, at *probe) (*probe, error) {
 		if eligible {
 			m.learn(at, next)
 		}
-		// Behind a fence, it is the radius that keeps the steps short, and not the model.
-		fenced = !eligible || fenced && length > radius/2
-		if eligible && s.improves(at, next, price) {
-			at, radius = next, min(max(radius, 2*length), 0.5)
+		// At the edge of the reliable points, it is the radius that keeps the steps short, and not the model.
+		atEdge = !eligible || atEdge && length > radius/2
+		if eligible && s.improves(at, next, multiplier) {
+			at, radius = next, min(max(radius, 2*length), mostRadius)
 		} else {
 			radius = length / 3
 		}
 	}
-	at.fenced = fenced
+	at.atEdge = atEdge
 	return at, nil
 }
 
 // improves reports whether to move from p to q. Under a target, going over it
-// costs twice the price of the measure, which makes the penalty exact.
-func (s *search) improves(p, q *probe, price float64) bool {
+// costs twice the measure's multiplier: any more than once makes the penalty exact.
+func (s *search) improves(p, q *evaluation, multiplier float64) bool {
 	change := q.measure - p.measure
 	switch {
-	case s.hasTarget && price == 0 && s.excess(q) > s.excess(p):
+	case s.HasTarget && multiplier == 0 && s.excess(q) > s.excess(p):
 		return false // the model saw no danger
-	case s.hasTarget:
-		change = 2 * price * (s.excess(q) - s.excess(p))
+	case s.HasTarget:
+		change = 2 * multiplier * (s.excess(q) - s.excess(p))
 	case s.method == IPALR:
 		// Its gradient is far less noisy than the slope of its value, so the optimum
 		// is where that is zero.
@@ -129,9 +130,9 @@ func (s *search) improves(p, q *probe, price float64) bool {
 
 // tighten bisects between the best θ that meets the target and the nearest cheaper
 // one, which does not. The descent ends on either side of the limit.
-func (s *search) tighten(ctx context.Context) (*probe, error) {
+func (s *search) tighten(ctx context.Context) (*evaluation, error) {
 	good := s.best()
-	var bad *probe
+	var bad *evaluation
 	for _, p := range s.seen {
 		if p.cost < good.cost && (bad == nil || s.distance(good.theta, p.theta) < s.distance(good.theta, bad.theta)) {
 			bad = p
@@ -140,7 +141,7 @@ func (s *search) tighten(ctx context.Context) (*probe, error) {
 	for bad != nil && s.excess(good) == 0 && s.distance(good.theta, bad.theta) > resolution {
 		middle := floats.AddTo(make([]float64, len(good.theta)), good.theta, bad.theta)
 		floats.Scale(0.5, middle)
-		p, err := s.probe(ctx, middle)
+		p, err := s.try(ctx, middle)
 		if err != nil {
 			return nil, err
 		}
@@ -153,9 +154,9 @@ func (s *search) tighten(ctx context.Context) (*probe, error) {
 	return s.best(), nil
 }
 
-// distance returns the largest change of a parameter, as a share of its size.
+// distance returns the largest change of a parameter, relative to its size.
 func (s *search) distance(from, to []float64) float64 {
-	region, most := &s.config.Optimizer.Region, 0.0
+	region, most := &s.Region, 0.0
 	for p, x := range from {
 		if size := numeric.Size(x, region.Min[p], region.Max[p]); size > 0 {
 			most = max(most, math.Abs(to[p]-x)/size)

@@ -10,11 +10,12 @@ import (
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/study/estimate"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // A study is one run's jobs, and a method that evaluates any θ from them.
 type study struct {
-	config       *config.Config
+	problem      *problem.Problem
 	run          uint64
 	start        []float64
 	method       Method
@@ -27,18 +28,20 @@ type study struct {
 
 // newStudy chooses and checks the method. Where none is named, a simulation with
 // a horizon or with cycles gets the best likelihood ratio that is valid.
-func newStudy(c *config.Config, run uint64) (*study, error) {
-	s := &study{config: c, run: run, start: c.Start(run), method: Method(c.WhatIf.Method)}
-	if c.Source == config.SourceLive {
-		_, err := c.Open(run)
+func newStudy(p *problem.Problem, run uint64) (*study, error) {
+	s := &study{problem: p, run: run, start: p.Start(run), method: Method(p.WhatIf.Method)}
+	if p.Live {
+		_, err := p.Open(run)
 		return nil, err
 	}
-	s.regenerative = c.WhatIf.Regenerative || c.Estimate.Horizon == nil
+	s.regenerative = p.WhatIf.Regenerative || p.Estimate.Horizon == nil
 	if s.method == "" {
-		for _, s.method = range []Method{IPALR, SFLR, Replay} {
-			if s.method == Replay || (c.WhatIf.Regenerative || c.Estimate.Horizon != nil) && s.check() == nil {
-				break
-			}
+		s.method = IPALR
+		if s.check() != nil {
+			s.method = SFLR
+		}
+		if s.check() != nil || !p.WhatIf.Regenerative && p.Estimate.Horizon == nil {
+			s.method = Replay
 		}
 	}
 	if s.method == Replay {
@@ -50,11 +53,11 @@ func newStudy(c *config.Config, run uint64) (*study, error) {
 
 // check refuses likelihood ratios where they are not valid.
 func (s *study) check() error {
-	c := s.config
-	if len(c.WhatIf.Servers) > 0 {
-		return input.Errorf(c.Place("whatif.servers"), `%s has no likelihood ratio for the size of a pool: use whatif.method "replay"`, s.method)
+	p := s.problem
+	if len(p.WhatIf.Servers) > 0 {
+		return input.Errorf(p.Place("whatif.servers"), `%s has no likelihood ratio for the size of a pool: use whatif.method "replay"`, s.method)
 	}
-	_, err := gradient.NewCurve(c.Model, s.options(), s.start, 1, nil)
+	_, err := gradient.NewCurve(p.Model, s.options(), s.start, 1, nil)
 	if err == nil {
 		return nil
 	}
@@ -62,12 +65,12 @@ func (s *study) check() error {
 	if fault, ok := errors.AsType[*gradient.OptionError](err); ok && fault.Option == "smooth" {
 		instead = `"sf-lr" or "replay"`
 	}
-	return input.Errorf(c.Place("whatif.method"), "%s is not valid here: %w: use %s", s.method, err, instead)
+	return input.Errorf(p.Place("whatif.method"), "%s is not valid here: %w: use %s", s.method, err, instead)
 }
 
 // options returns those of the study's [gradient.Curve].
 func (s *study) options() gradient.Options {
-	o := s.config.Gradient
+	o := s.problem.Gradient
 	switch {
 	case s.method == IPALR && s.regenerative:
 		o.Method = gradient.IPAR
@@ -84,16 +87,16 @@ func (s *study) options() gradient.Options {
 // size decides how many jobs to take. A horizon without replications gets as many
 // as the budget allows, since a single one would make no curve.
 func (s *study) size(ctx context.Context) error {
-	c := *s.config
-	e := &c.Estimate
-	s.config, s.jobs = &c, s.sample.Budget
+	p := *s.problem
+	e := &p.Estimate
+	s.problem, s.jobs = &p, s.sample.Budget
 	if s.regenerative {
 		if err := s.sample.CheckEmpties(ctx, s.start, "whatif.method", `"replay"`); err != nil {
 			return err
 		}
 	}
-	if s.method == Replay && (c.WhatIf.Regenerative || c.Source == config.SourceTrace) {
-		c.Estimate = config.Estimate{}
+	if s.method == Replay && (p.WhatIf.Regenerative || p.Logged) {
+		p.Estimate = config.Estimate{}
 	}
 	if e.Horizon == nil {
 		return nil
@@ -101,10 +104,10 @@ func (s *study) size(ctx context.Context) error {
 	n := max(e.Replications, 1)
 	horizon := max(math.Round(e.Horizon(float64(n))), 1)
 	switch {
-	case !(horizon*float64(n) <= 1e15):
-		return input.Errorf(c.Place("estimate.horizon"), "is %g at n = %d: the replications together must have at most 1e15", horizon, n)
+	case !(horizon*float64(n) <= estimate.Longest):
+		return input.Errorf(p.Place("estimate.horizon"), "is %g at n = %d: the replications together must have at most 1e15", horizon, n)
 	case e.Scheme != config.SchemeEqual:
-		return input.Errorf(c.Place("estimate.scheme"), `a curve is of one horizon, so its replications cannot be %q: use "equal"`, e.Scheme)
+		return input.Errorf(p.Place("estimate.scheme"), `a curve is of one horizon, so its replications cannot be %q: use "equal"`, e.Scheme)
 	case s.regenerative:
 		s.cycles = int64(horizon) * n
 		s.jobs = s.cycles*numeric.LongestCycle + estimate.Patience

@@ -3,27 +3,28 @@
 package whatif
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/estimate"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
-// The points of a curve where nothing says how many, and those from which an
-// optimum is sought where no curve is wanted.
+// defaultPoints put a curve's points a round 2.5% of the range apart. seedPoints need only find the right valley.
 const defaultPoints, seedPoints = 41, 9
 
-// Run draws the curves of a configuration.
-func Run(ctx context.Context, c *config.Config) (*Result, error) {
-	s, err := newStudy(c, 0)
+// Run draws the curves of a problem.
+func Run(ctx context.Context, p *problem.Problem) (*Result, error) {
+	s, err := newStudy(p, 0)
 	if err != nil {
 		return nil, err
 	}
-	if s.sample, err = estimate.Open(ctx, c, 1); err != nil {
+	s.sample, err = estimate.Open(ctx, p, 1)
+	if err != nil {
 		return nil, err
 	}
 	defer s.sample.Close()
@@ -31,21 +32,17 @@ func Run(ctx context.Context, c *config.Config) (*Result, error) {
 		return nil, err
 	}
 
-	count := c.WhatIf.Points
-	if count == 0 {
-		count = defaultPoints
-	}
-	thetas, axes := curves(c.Optimizer.Region, s.start, count)
-	probes, best, err := s.solve(ctx, thetas)
+	thetas, axes := curves(p.Optimizer.Region, s.start, cmp.Or(p.WhatIf.Points, defaultPoints))
+	evaluations, best, err := s.solve(ctx, thetas)
 	if err != nil {
 		return nil, err
 	}
-	r := s.describe(&probes[0], best)
+	r := s.describe(&evaluations[0], best)
 	for i, axis := range axes {
-		r.Points = append(r.Points, s.point(&probes[1+i]))
-		r.Points[i].Axis = c.Parameters[axis].Name
+		r.Points = append(r.Points, s.point(&evaluations[1+i]))
+		r.Points[i].Axis = p.Parameters[axis].Name
 	}
-	for _, servers := range c.WhatIf.Servers {
+	for _, servers := range p.WhatIf.Servers {
 		pool, err := s.pool(ctx, servers)
 		if err != nil {
 			return nil, err
@@ -57,47 +54,45 @@ func Run(ctx context.Context, c *config.Config) (*Result, error) {
 
 // solve evaluates the start, then the thetas, then some more where there are
 // several parameters, and refines the best of them all. That is nil if none will do.
-func (s *study) solve(ctx context.Context, thetas [][]float64) (probes []probe, best *probe, err error) {
-	thetas = slices.Concat([][]float64{s.start}, thetas, scattered(s.config))
-	if probes, err = s.evaluate(ctx, thetas); err != nil {
-		return nil, nil, err
-	}
-	best, err = newSearch(s).from(ctx, probes)
-	return probes, best, err
-}
-
-// optimum solves without drawing curves.
-func (s *study) optimum(ctx context.Context) (start, best *probe, err error) {
-	thetas, _ := curves(s.config.Optimizer.Region, s.start, max(seedPoints/len(s.start), 2))
-	probes, best, err := s.solve(ctx, thetas)
+func (s *study) solve(ctx context.Context, thetas [][]float64) (evaluations []evaluation, best *evaluation, err error) {
+	thetas = slices.Concat([][]float64{s.start}, thetas, scattered(s.problem))
+	evaluations, err = s.evaluate(ctx, thetas)
 	if err != nil {
 		return nil, nil, err
 	}
-	return &probes[0], best, nil
+	search := search{study: s, Options: s.problem.Optimizer}
+	best, err = search.from(ctx, evaluations)
+	return evaluations, best, err
+}
+
+// seeds returns the points from which an optimum is sought where no curve is wanted.
+func (s *study) seeds() [][]float64 {
+	thetas, _ := curves(s.problem.Optimizer.Region, s.start, max(seedPoints/len(s.start), 2))
+	return thetas
 }
 
 // pool replays the same jobs with another number of servers.
 func (s *study) pool(ctx context.Context, servers int) (Pool, error) {
-	resized, c, model := *s, *s.config, *s.config.Model
+	resized, p, model := *s, *s.problem, *s.problem.Model
 	model.Stations = slices.Clone(model.Stations)
-	model.Stations[c.WhatIf.Station].Servers = servers
-	resized.config, c.Model = &c, &model
-	start, best, err := resized.optimum(ctx)
+	model.Stations[p.WhatIf.Station].Servers = servers
+	resized.problem, p.Model = &p, &model
+	evaluations, best, err := resized.solve(ctx, s.seeds())
 	if err != nil {
 		return Pool{}, err
 	}
-	pool := Pool{Servers: servers, AtStart: s.point(start), AtOptimum: s.point(best)}
-	if c.Optimizer.HasTarget {
-		pool.Met = new(best.measure <= c.Optimizer.Target)
+	pool := Pool{Servers: servers, AtStart: s.point(&evaluations[0]), AtOptimum: s.point(best)}
+	if p.Optimizer.HasTarget {
+		pool.Met = new(best.measure <= p.Optimizer.Target)
 	}
 	return pool, nil
 }
 
-func (s *study) describe(start, best *probe) *Result {
-	c := s.config
+func (s *study) describe(start, best *evaluation) *Result {
+	p := s.problem
 	r := &Result{
-		Method: s.method, Regenerative: s.regenerative, Measure: c.Gradient.Measure,
-		Start: present.ByName(c.Names(), s.start), AtStart: new(s.point(start)),
+		Method: s.method, Regenerative: s.regenerative, Measure: p.Gradient.Measure,
+		Start: present.ByName(p.Names(), s.start), AtStart: new(s.point(start)),
 		Jobs: start.jobs, Replications: s.replications, Horizon: s.horizon,
 		Warnings: append([]string{}, s.sample.Warnings...),
 	}
@@ -105,8 +100,8 @@ func (s *study) describe(start, best *probe) *Result {
 	if s.regenerative {
 		r.Cycles = start.samples
 	}
-	if c.Optimizer.HasTarget {
-		r.Target = &Target{Limit: c.Optimizer.Target, Met: best != nil && best.measure <= c.Optimizer.Target}
+	if p.Optimizer.HasTarget {
+		r.Target = &Target{Limit: p.Optimizer.Target, Met: best != nil && best.measure <= p.Optimizer.Target}
 	}
 	if best == nil {
 		warnf(`no point is reliable, so there is no optimum: take more jobs, a shorter horizon, or whatif.method "replay"`)
@@ -117,10 +112,10 @@ func (s *study) describe(start, best *probe) *Result {
 	if r.Target != nil && !r.Target.Met {
 		warnf("no reliable θ meets the target %g: the least %s is %.4g", r.Target.Limit, r.Measure, best.measure)
 	}
-	if best.fenced {
+	if best.atEdge {
 		warnf("the optimum is at the edge of the reliable points, and the true one may lie beyond: move start that way")
 	}
-	if utilization, _ := s.sample.Load(c.Model, best.theta); utilization >= 1 && s.horizon == 0 {
+	if utilization, _ := s.sample.Load(p.Model, best.theta); utilization >= 1 && s.horizon == 0 {
 		warnf("at the optimum the utilization is %.3g: the backlog grows for as long as the jobs last", utilization)
 	} else if !best.reliable {
 		warnf("the jobs are too few to judge the optimum by: raise optimizer.budget or estimate.replications")
@@ -128,42 +123,37 @@ func (s *study) describe(start, best *probe) *Result {
 	return r
 }
 
-// CheckCounterpart reports whether [Counterpart] is valid for the configuration.
-func CheckCounterpart(c *config.Config) error {
-	_, err := newCounterpart(c, 0)
+// CheckCounterpart reports whether [Counterpart] is valid for the problem.
+func CheckCounterpart(p *problem.Problem) error {
+	_, err := newCounterpart(p, 0)
 	return err
 }
 
-func newCounterpart(c *config.Config, run uint64) (*study, error) {
-	if c.Source == config.SourceSimulated && c.Budget == 0 {
-		return nil, input.Errorf(c.Place("optimizer.budget"), "the stochastic counterpart needs a number of jobs: set a budget")
-	}
-	steady := *c
-	steady.Estimate, steady.WhatIf = config.Estimate{}, config.WhatIf{Method: c.WhatIf.Method, Regenerative: true}
+func newCounterpart(p *problem.Problem, run uint64) (*study, error) {
+	steady := *p
+	steady.Estimate, steady.WhatIf = config.Estimate{}, config.WhatIf{Method: p.WhatIf.Method, Regenerative: true}
 	return newStudy(&steady, run)
 }
 
-// Counterpart solves the regenerative stochastic counterpart of one run: it
-// simulates c.Budget jobs at c.Start(run), and returns the θ that is best on the
-// reliable part of the curve that they give, and the number of jobs it took.
-// Where no part is reliable, θ stays at the start. With the method replay, it is
-// the best θ for those same jobs.
-func Counterpart(ctx context.Context, c *config.Config, run uint64) (theta []float64, jobs int64, err error) {
-	s, err := newCounterpart(c, run)
+// Counterpart solves the stochastic counterpart of one run: the problem in which a
+// curve estimated from fixed jobs stands for the true objective (L'Ecuyer, "Two
+// approaches for estimating the gradient in functional form"). It simulates the budget
+// at the start, and returns the best θ on the reliable part of the steady-state curve,
+// or the start if no part is reliable. It also returns the number of jobs it took.
+func Counterpart(ctx context.Context, p *problem.Problem, run uint64) (theta []float64, jobs int64, err error) {
+	s, err := newCounterpart(p, run)
 	if err != nil {
 		return nil, 0, err
 	}
-	if s.sample, err = estimate.Open(ctx, c, 1); err != nil {
+	s.sample, err = estimate.Open(ctx, p, 1)
+	if err != nil {
 		return nil, 0, err
 	}
 	defer s.sample.Close()
 	s.jobs = s.sample.Budget
-	start, best, err := s.optimum(ctx)
+	evaluations, best, err := s.solve(ctx, s.seeds())
 	if err != nil {
 		return nil, 0, err
 	}
-	if best == nil {
-		best = start
-	}
-	return best.theta, s.jobs, nil
+	return cmp.Or(best, &evaluations[0]).theta, s.jobs, nil
 }

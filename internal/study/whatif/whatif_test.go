@@ -185,7 +185,7 @@ func TestCounterpart(t *testing.T) {
 	if testkit.MeanIs(t, "the optimum", found, 0.5); slices.Min(found) == slices.Max(found) {
 		t.Error("every run had the same jobs")
 	}
-	for _, sets := range []string{"", "optimizer.budget=10 queue.work.law=pareto"} {
+	for _, sets := range []string{"queue.work.law=uniform", "queue.work.law=pareto"} {
 		if err := whatif.CheckCounterpart(parse(t, single, "whatif.method=sf-lr %s", sets)); !input.Is(err) {
 			t.Errorf("%q: got %v", sets, err)
 		}

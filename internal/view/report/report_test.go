@@ -14,6 +14,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/study/compare"
 	"github.com/thetad/thetad/internal/study/whatif"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 	"github.com/thetad/thetad/internal/view/chart/browsertest"
 )
@@ -63,7 +64,7 @@ func studied(t *testing.T, text string, sets ...string) (Subject, *whatif.Result
 	if err != nil {
 		t.Fatal(err)
 	}
-	r, err := whatif.Run(t.Context(), c)
+	r, err := whatif.Run(t.Context(), problem.Of(c))
 	if err != nil {
 		t.Fatal(err)
 	}
