@@ -88,7 +88,9 @@ func writeGradient(w io.Writer, c *config.Config, r *estimate.Result) error {
 		}
 	}
 	fmt.Fprintln(t)
-	writeNotes(t, r.Notes)
+	if len(r.Notes) > 0 {
+		fmt.Fprintf(t, "\nNote: %s.\n", strings.Join(r.Notes, ".\nNote: "))
+	}
 	return t.Flush()
 }
 
@@ -123,13 +125,4 @@ func gradientInterval(intervals map[string][2]float64, name string) string {
 		return "none"
 	}
 	return fmt.Sprintf("[%.5g, %.5g]", interval[0], interval[1])
-}
-
-func writeNotes(w io.Writer, notes []string) {
-	if len(notes) > 0 {
-		fmt.Fprintln(w)
-	}
-	for _, note := range notes {
-		fmt.Fprintf(w, "Note: %s.\n", note)
-	}
 }

@@ -9,6 +9,11 @@ import (
 // Count spells a whole number with commas between its thousands.
 func Count[N ~int | ~int64](n N) string { return Grouped(strconv.FormatInt(int64(n), 10)) }
 
+// Plural spells a count with its noun.
+func Plural[N ~int | ~int64](n N, noun string) string {
+	return Count(n) + " " + noun + When(n != 1, "s")
+}
+
 // Grouped puts commas between the thousands of a decimal number.
 func Grouped(number string) string {
 	whole, _, _ := strings.Cut(number, ".")

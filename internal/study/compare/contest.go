@@ -53,7 +53,7 @@ func (c *contest) closeRound() {
 		if !scored[i] {
 			continue
 		}
-		t.loss.add(losses[i])
+		t.loss.Add(losses[i])
 		for j := range i {
 			if scored[j] {
 				c.pairs[i][j].add(losses[i], losses[j])
@@ -93,7 +93,7 @@ func (c *contest) fill(r *Result) {
 func (c *contest) best(s *solution) int {
 	best := -1
 	for i, t := range c.tallies {
-		if t.solution == s && t.loss.n > 0 && (best < 0 || t.beats(c.tallies[best])) {
+		if t.solution == s && t.loss.N > 0 && (best < 0 || t.beats(c.tallies[best])) {
 			best = i
 		}
 	}

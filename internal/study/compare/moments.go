@@ -9,18 +9,6 @@ import (
 // miss is the chance that an interval misses.
 const miss = 0.05
 
-// moments are a running mean and sum of squared deviations (Welford's).
-type moments struct{ n, mean, squares float64 }
-
-func (m *moments) add(x float64) {
-	m.n++
-	d := x - m.mean
-	m.mean += d / m.n
-	m.squares += d * (x - m.mean)
-}
-
-func (m *moments) sd() float64 { return math.Sqrt(m.squares / (m.n - 1)) }
-
 // student returns Student's interval around a mean of n ≥ 2 values.
 func student(mean, sd, n, miss float64) Interval {
 	half := numeric.Student(n-1, miss) * sd / math.Sqrt(n)
@@ -29,15 +17,15 @@ func student(mean, sd, n, miss float64) Interval {
 
 // A pair is the joint moments of two variants' losses, over the runs that both finished.
 type pair struct {
-	a, b  moments
+	a, b  numeric.Moments
 	cross float64
 }
 
 func (p *pair) add(a, b float64) {
-	d := a - p.a.mean
-	p.a.add(a)
-	p.b.add(b)
-	p.cross += d * (b - p.b.mean)
+	d := a - p.a.Value
+	p.a.Add(a)
+	p.b.Add(b)
+	p.cross += d * (b - p.b.Value)
 }
 
 // difference returns f(mean of a) − f(mean of b), where f is the square root for
@@ -50,15 +38,15 @@ func (p pair) difference(in Criterion) *Difference {
 		}
 		return math.Sqrt(x), 0.5 / math.Sqrt(x)
 	}
-	a, da := f(p.a.mean)
-	b, db := f(p.b.mean)
-	if p.a.n == 0 || !numeric.Finite(a-b) {
+	a, da := f(p.a.Value)
+	b, db := f(p.b.Value)
+	if p.a.N == 0 || !numeric.Finite(a-b) {
 		return nil
 	}
 	d := &Difference{In: in, Value: a - b}
-	squares := da*da*p.a.squares + db*db*p.b.squares - 2*da*db*p.cross
-	if p.a.n > 1 && numeric.Finite(squares) {
-		d.Interval = new(student(d.Value, math.Sqrt(max(squares, 0)/(p.a.n-1)), p.a.n, miss))
+	squares := da*da*p.a.Squares + db*db*p.b.Squares - 2*da*db*p.cross
+	if p.a.N > 1 && numeric.Finite(squares) {
+		d.Interval = new(student(d.Value, math.Sqrt(max(squares, 0)/(p.a.N-1)), p.a.N, miss))
 	}
 	return d
 }

@@ -24,7 +24,7 @@ func TestAPairIsStudentsPairedInterval(t *testing.T) {
 			differences[i] = a - b
 		}
 		mean, sd := stat.MeanStdDev(differences, nil)
-		got, want := *p.difference(ByMeanObjective).Interval, student(mean, sd, p.a.n, miss)
+		got, want := *p.difference(ByMeanObjective).Interval, student(mean, sd, p.a.N, miss)
 		if !scalar.EqualWithinAbs(got[0], want[0], 1e-5) || !scalar.EqualWithinAbs(got[1], want[1], 1e-5) {
 			t.Fatalf("%v, want %v", got, want)
 		}

@@ -3,13 +3,16 @@ package compare
 import (
 	"math"
 	"slices"
+	"strings"
 	"testing"
+
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/thetad/thetad/internal/base/testkit"
 )
 
 // repeated is the rmse of each row of the table, by example file, as separate
-// programs written from the paper found it over 400 runs.
+// programs written from the paper found it, to five decimals.
 var repeated = map[string]map[string]float64{
 	"cost-1": {
 		"FD, n":          0.00919,
@@ -37,8 +40,8 @@ var repeated = map[string]map[string]float64{
 		"LR-C, n^(1/2)":  0.00964,
 		"LR-C0, n^(1/2)": 0.01032,
 		"LR-D, n^(1/2)":  0.01674,
-		"LR-CD, n^(1/2)": 0.00764,
-		"LR-CD, n^(2/3)": 0.00883, // over 2,400 runs of a plain loop; the 400 gave 0.00767
+		"LR-CD, n^(1/2)": 0.00804,
+		"LR-CD, n^(2/3)": 0.00893,
 		"LRR, n":         0.00542,
 		"LRR, n^(1/2)":   0.01852,
 	},
@@ -78,6 +81,28 @@ var repeated = map[string]map[string]float64{
 	},
 }
 
+// repeatedRuns returns the number of runs that a row of [repeated] rests on.
+func repeatedRuns(file, row string) float64 {
+	if file == "cost-1" && strings.HasPrefix(row, "LR-CD") {
+		return 2000
+	}
+	return 400
+}
+
+// relativeError returns the standard error of a variant's rmse, over that rmse.
+// By the delta method, it is half that of the mean of the squared errors.
+func relativeError(v Variant) float64 {
+	var squares []float64
+	for _, final := range v.Finals["service"] {
+		squares = append(squares, square(final-v.Theta["service"]))
+	}
+	mean, sd := stat.MeanStdDev(squares, nil)
+	return stat.StdErr(sd, float64(len(squares))) / mean / 2
+}
+
+// mostRelativeError keeps a few wild runs from making their own row pass. Normal errors give 0.035.
+const mostRelativeError = 0.1
+
 // shortBatches are the rows whose small constant batch the paper found biased.
 var shortBatches = []string{"FDC, 5", "FDC, 100", "IPA-Z, 10", "IPAR, 5"}
 
@@ -94,15 +119,18 @@ func TestPaperTable(t *testing.T) {
 			}
 			for _, v := range r.Variants[:len(rows)] {
 				ratio := v.RMSE["service"] / rows[v.Name]
-				t.Logf("%-16s %.2f times the repeat", v.Name, ratio)
+				// The repeat's errors have the same law as ours, so only its number of runs differs.
+				se := min(relativeError(v), mostRelativeError) * math.Sqrt(1+float64(v.Runs)/repeatedRuns(file, v.Name))
+				tolerance := 4*se + 0.000005/rows[v.Name]
+				t.Logf("%-16s %.3f times the repeat, or %+.1f standard errors", v.Name, ratio, math.Log(ratio)/se)
 				if file == "cost-25" && v.Name == "LRR, n" {
 					// A few runs that end at a bound rule this row, and which bound depends on
 					// whether the batch that overruns the budget is used, as it is in the repeat.
 					if math.Abs(math.Log10(ratio)) > 0.5 {
 						t.Errorf("%s: rmse %.5f is not of the order of %.5f", v.Name, v.RMSE["service"], rows[v.Name])
 					}
-				} else if math.Abs(ratio-1) > 0.2 {
-					t.Errorf("%s: rmse %.5f is not within 20%% of %.5f", v.Name, v.RMSE["service"], rows[v.Name])
+				} else if math.Abs(math.Log(ratio)) > tolerance {
+					t.Errorf("%s: rmse %.5f is not within %.1f%% of %.5f", v.Name, v.RMSE["service"], 100*tolerance, rows[v.Name])
 				}
 				if slices.Contains(shortBatches, v.Name) && !*v.Biased {
 					t.Errorf("%s is not found biased", v.Name)

@@ -59,7 +59,7 @@ type Variant struct {
 	// These need an optimum.
 	RMSE     Keyed[float64] `json:"rmse,omitempty"`
 	Biased   *bool          `json:"biased,omitempty"`   // whether a MeanInterval misses it
-	Coverage Keyed[float64] `json:"coverage,omitempty"` // the share of runs whose own interval holds it; nil if none had one
+	Coverage Keyed[float64] `json:"coverage,omitempty"` // the fraction of runs whose own interval holds it; nil if none had one
 
 	MeanObjective *float64 `json:"mean_objective,omitempty"` // nil for a stochastic counterpart, which has no path
 
@@ -97,7 +97,7 @@ type Criterion string
 // The criteria.
 const (
 	ByRMSE          Criterion = "rmse"           // with an optimum and one parameter
-	ByScaledRMSE    Criterion = "scaled_rmse"    // with several: of the distance, each as a share of its range
+	ByScaledRMSE    Criterion = "scaled_rmse"    // with several: of the distance, each as a fraction of its range
 	ByMeanObjective Criterion = "mean_objective" // on a trace, or with no optimum
 )
 

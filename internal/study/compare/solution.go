@@ -23,7 +23,7 @@ type solution struct {
 	note     string
 }
 
-// As shares of a parameter's range: two θ that are sameWithin of each other count as
+// As fractions of a parameter's range: two θ that are sameWithin of each other count as
 // the same optimum, as one that is written out has few digits. A closed form is
 // itself found only to within rounding.
 const sameWithin, rounding = 0.001, 1e-9
@@ -129,7 +129,7 @@ func (s *solution) criterion() Criterion {
 }
 
 // distance returns the squared distance from the optimum, with each parameter
-// as a share of its range.
+// as a fraction of its range.
 func (s *solution) distance(theta []float64) (sum float64) {
 	for i, p := range s.problem.Parameters {
 		if p.Max > p.Min {

@@ -16,7 +16,7 @@ import (
 // String returns the result for a terminal: a table for each problem.
 func (r *Result) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s, %s each, from seed %d, in %.1f s.\n", plural(len(r.Variants), "variant"), plural(r.Planned, "run"), r.Seed, r.Seconds)
+	fmt.Fprintf(&b, "%s, %s each, from seed %d, in %.1f s.\n", present.Plural(len(r.Variants), "variant"), present.Plural(r.Planned, "run"), r.Seed, r.Seconds)
 	if r.Interrupted {
 		b.WriteString("Interrupted: these are the runs that finished.\n")
 	}
@@ -39,7 +39,7 @@ func (r *Result) String() string {
 	}
 	for _, v := range r.Variants {
 		if v.Failed > 0 {
-			fmt.Fprintf(&b, "\n%s failed in %s, which the table leaves out:\n", printable(v.Name), plural(v.Failed, "run"))
+			fmt.Fprintf(&b, "\n%s failed in %s, which the table leaves out:\n", printable(v.Name), present.Plural(v.Failed, "run"))
 		}
 		for _, f := range v.Failures {
 			fmt.Fprintf(&b, "  run %d: %s\n", f.Run, printable(f.Error))
@@ -157,8 +157,4 @@ func printable(text string) string {
 		return strconv.Quote(text)
 	}
 	return text
-}
-
-func plural(n int, noun string) string {
-	return present.Count(n) + " " + noun + present.When(n != 1, "s")
 }

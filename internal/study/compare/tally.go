@@ -19,12 +19,12 @@ type tally struct {
 	curve    *curve // nil unless it was asked for
 
 	runs      int
-	theta     []moments // by parameter, as are the next two
-	squares   []float64 // of the errors
+	theta     []numeric.Moments // by parameter, as are the next two
+	squares   []float64         // of the errors
 	covered   []int
 	intervals int // the runs that had one
 
-	objective, loss, jobs moments
+	objective, loss, jobs numeric.Moments
 	seconds               float64
 
 	failed   int
@@ -40,7 +40,7 @@ type remark struct {
 
 func newTally(v *problem.Problem, s *solution) *tally {
 	n := len(v.Parameters)
-	return &tally{problem: v, solution: s, theta: make([]moments, n), squares: make([]float64, n), covered: make([]int, n)}
+	return &tally{problem: v, solution: s, theta: make([]numeric.Moments, n), squares: make([]float64, n), covered: make([]int, n)}
 }
 
 func (t *tally) add(run int, o *Outcome) {
@@ -53,9 +53,9 @@ func (t *tally) add(run int, o *Outcome) {
 		return
 	}
 	t.runs++
-	t.jobs.add(float64(o.Jobs))
+	t.jobs.Add(float64(o.Jobs))
 	for i, x := range o.Theta {
-		t.theta[i].add(x)
+		t.theta[i].Add(x)
 	}
 	for i, best := range t.solution.optimum {
 		t.squares[i] += (o.Theta[i] - best) * (o.Theta[i] - best)
@@ -67,7 +67,7 @@ func (t *tally) add(run int, o *Outcome) {
 		t.intervals++
 	}
 	if o.MeanObjective != nil {
-		t.objective.add(*o.MeanObjective)
+		t.objective.Add(*o.MeanObjective)
 	}
 	if t.curve != nil {
 		t.curve.add(o)
@@ -84,22 +84,22 @@ func (t *tally) add(run int, o *Outcome) {
 func (t *tally) variant() Variant {
 	v := Variant{
 		Name: t.problem.Variant, Runs: t.runs, Optimum: t.solution.describe(),
-		Jobs: t.jobs.mean, Seconds: t.seconds, Failed: t.failed, Failures: t.failures,
+		Jobs: t.jobs.Value, Seconds: t.seconds, Failed: t.failed, Failures: t.failures,
 	}
 	if t.runs == 0 {
 		return v
 	}
 	names, n := t.problem.Names(), float64(t.runs)
-	v.Mean = known(names, func(i int) float64 { return t.theta[i].mean })
-	v.SD = known(names, func(i int) float64 { return t.theta[i].sd() })
+	v.Mean = known(names, func(i int) float64 { return t.theta[i].Value })
+	v.SD = known(names, func(i int) float64 { return math.Sqrt(t.theta[i].Squares / (n - 1)) })
 	if v.SD != nil {
 		// Bonferroni's correction: without it, any variant with many parameters would seem biased.
 		v.MeanInterval = keyed(names, func(i int) Interval {
-			return student(t.theta[i].mean, t.theta[i].sd(), n, miss/float64(len(names)))
+			return student(t.theta[i].Value, v.SD[names[i]], n, miss/float64(len(names)))
 		})
 	}
-	if t.objective.n == n && numeric.Finite(t.objective.mean) {
-		v.MeanObjective = new(t.objective.mean)
+	if t.objective.N == n && numeric.Finite(t.objective.Value) {
+		v.MeanObjective = new(t.objective.Value)
 	}
 	if t.curve != nil {
 		v.Curve = t.curve.points(names)
@@ -139,5 +139,5 @@ func (t *tally) beats(other *tally) bool {
 	if t.failed != other.failed {
 		return t.failed < other.failed
 	}
-	return t.loss.mean < other.loss.mean
+	return t.loss.Value < other.loss.Value
 }

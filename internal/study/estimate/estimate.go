@@ -64,7 +64,7 @@ func Run(ctx context.Context, p *problem.Problem) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := study{truth: p.Estimate.Truth, costGradient: make([]float64, len(theta))}
+	s := tally{truth: p.Estimate.Truth, costGradient: make([]float64, len(theta))}
 	if !p.Optimizer.HasTarget {
 		s.cost = p.Cost(theta, s.costGradient)
 	}
@@ -133,8 +133,8 @@ func (d *design) caution(o *Outcome) {
 	}
 }
 
-// A study gathers the outcomes of repeats.
-type study struct {
+// A tally gathers the outcomes of repeats.
+type tally struct {
 	truth, costGradient []float64
 	cost                float64
 
@@ -144,7 +144,7 @@ type study struct {
 	intervals        float64
 }
 
-func (s *study) add(o *Outcome) {
+func (s *tally) add(o *Outcome) {
 	if s.first == nil {
 		s.first, s.squares, s.covered = o, make([]float64, len(s.truth)), make([]float64, len(s.truth))
 	}
@@ -162,7 +162,7 @@ func (s *study) add(o *Outcome) {
 	}
 }
 
-func (s *study) summarize(r *Result, names []string) {
+func (s *tally) summarize(r *Result, names []string) {
 	n, value := s.estimates.weight, s.estimates.value()
 	r.Measure, r.Objective, r.Gradient = value[0], value[0]+s.cost, present.ByName(names, value[1:])
 	valueMargin, margins := s.first.ValueMargin, s.first.Margins

@@ -51,24 +51,22 @@ func (s *study) evaluate(ctx context.Context, thetas [][]float64) ([]evaluation,
 	return evaluations, err
 }
 
+// replay serves the jobs anew, at a chunk of one θ.
 func (s *study) replay(ctx context.Context, thetas [][]float64) ([]evaluation, error) {
-	evaluations := make([]evaluation, len(thetas))
-	for i, theta := range thetas {
-		o, err := estimate.Replay(ctx, s.problem, s.sample, theta, s.run)
-		if err != nil {
-			return nil, err
-		}
-		evaluations[i] = evaluation{
-			theta: theta, measure: o.Value, gradient: o.Gradient, margins: o.Margins, valueMargin: o.ValueMargin,
-			reliable: s.problem.Logged || o.Margins != nil && !o.Scant, jobs: o.Jobs,
-		}
+	o, err := estimate.Replay(ctx, s.problem, s.sample, thetas[0], s.run)
+	if err != nil {
+		return nil, err
 	}
-	return evaluations, nil
+	return []evaluation{{
+		theta: thetas[0], measure: o.Value, gradient: o.Gradient, margins: o.Margins, valueMargin: o.ValueMargin,
+		reliable: s.problem.Logged || o.Margins != nil && !o.Scant, jobs: o.Jobs,
+	}}, nil
 }
 
 // normal is the standard errors in half a 95% interval.
 var normal = distuv.UnitNormal.Quantile(0.975)
 
+// reweigh makes one pass at the start, and weights it by the likelihood ratio of each θ.
 func (s *study) reweigh(ctx context.Context, thetas [][]float64) ([]evaluation, error) {
 	curve, err := gradient.NewCurve(s.problem.Model, s.options(), s.start, s.horizon+s.cycles, thetas)
 	if err != nil {

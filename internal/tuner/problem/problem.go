@@ -17,6 +17,7 @@ type Parameter = config.Parameter
 type Problem struct {
 	Seed       uint64
 	Parameters []Parameter
+	Names      func() []string // of the parameters
 	Model      *queue.Model
 	Live       bool // whether the jobs come from a running service
 	Logged     bool // whether they come from a log
@@ -69,21 +70,12 @@ func Of(c *config.Config) *Problem {
 		Gradient: c.Gradient, Optimizer: c.Optimizer, Batch: c.Batch,
 		Logged: c.Source == config.SourceTrace, Traffic: c.Traffic, Trace: c.Trace, Budget: c.Budget, Open: unlimited.Open,
 		Variant: c.Variant, Optimum: c.Compare.Optimum, Estimate: c.Estimate, WhatIf: c.WhatIf,
-		Start: c.Start, Draw: c.Draw, File: c.File, Place: c.Place, facts: c.Shape,
+		Names: c.Names, Start: c.Start, Draw: c.Draw, File: c.File, Place: c.Place, facts: c.Shape,
 	}
 }
 
 // Simulated reports whether the jobs are drawn from [Problem.Traffic].
 func (p *Problem) Simulated() bool { return !p.Live && !p.Logged }
-
-// Names returns the names of the parameters, in the order of θ.
-func (p *Problem) Names() []string {
-	names := make([]string, len(p.Parameters))
-	for i, parameter := range p.Parameters {
-		names[i] = parameter.Name
-	}
-	return names
-}
 
 // Cost returns the cost of θ, or 0 if there is none. Unless grad is nil, a cost stores its gradient there.
 func (p *Problem) Cost(theta, grad []float64) float64 {

@@ -6,13 +6,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/compare"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
 // Compare writes the report of a comparison.
 func Compare(w io.Writer, r *compare.Result) error {
-	d := comparison{&document{Title: "A comparison of " + some(len(r.Variants), "variant")}, r}
+	d := comparison{&document{Title: "A comparison of " + present.Plural(len(r.Variants), "variant")}, r}
 	d.summary()
 	d.section("Results")
 	d.results()
@@ -40,7 +41,7 @@ func (d comparison) severalProblems() bool {
 }
 
 func (d comparison) summary() {
-	d.Subject = fmt.Sprintf("%s of each · seed %d · %s", some(d.Planned, "run"), d.Seed, duration(d.Seconds))
+	d.Subject = fmt.Sprintf("%s of each · seed %d · %s", present.Plural(d.Planned, "run"), d.Seed, duration(d.Seconds))
 	d.Summary = []string{"The variants share their random numbers and their starts, run by run."}
 	if d.severalProblems() {
 		d.Summary = append(d.Summary, "They solve several problems, and each is ranked against those that solve its own.")
@@ -59,7 +60,7 @@ func (d comparison) summary() {
 		failed += v.Failed
 	}
 	if failed > 0 {
-		d.Notices = append(d.Notices, notice{some(failed, "run") + " failed", "the statistics are of the others, and may flatter. Table 2 gives the causes."})
+		d.Notices = append(d.Notices, notice{present.Plural(failed, "run") + " failed", "the statistics are of the others, and may flatter. Table 2 gives the causes."})
 	}
 	d.warn(d.Warnings)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/whatif"
 	"github.com/thetad/thetad/internal/view/chart"
 )
@@ -65,12 +66,12 @@ func (d study) label(quantity string) string {
 }
 
 func (d study) summary() {
-	d.Subject = string(d.Method) + " · " + some(d.Jobs, "job")
+	d.Subject = string(d.Method) + " · " + present.Plural(d.Jobs, "job")
 	switch {
 	case d.Regenerative:
-		d.Subject += " · the steady state, from " + some(d.Cycles, "cycle")
+		d.Subject += " · the steady state, from " + present.Plural(d.Cycles, "cycle")
 	case d.Replications > 0:
-		d.Subject += " · " + some(d.Replications, "replication") + " of " + some(d.Horizon, "job")
+		d.Subject += " · " + present.Plural(d.Replications, "replication") + " of " + present.Plural(d.Horizon, "job")
 	}
 	how := "All curves come from one simulation at " + setting(d.names, d.Start) + ", reweighted by likelihood ratios."
 	if d.Method == whatif.Replay {
@@ -83,7 +84,7 @@ func (d study) summary() {
 	unreliable := len(slices.DeleteFunc(slices.Clone(d.Points), reliable))
 	if unreliable > 0 {
 		d.Notices = append(d.Notices, notice{
-			fmt.Sprintf("Not reliable at %d of %s", unreliable, some(len(d.Points), "point")),
+			fmt.Sprintf("Not reliable at %d of %s", unreliable, present.Plural(len(d.Points), "point")),
 			"there the estimates, and their intervals too, may be wrong by orders of magnitude.",
 		})
 	}

@@ -27,14 +27,6 @@ func spans(caption string) (list []span) {
 	return list
 }
 
-// some spells a count with its noun.
-func some[N int | int64](n N, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return chart.Count(int64(n)) + " " + noun
-}
-
 // setting spells θ as "a = 1, b = 2".
 func setting(names []string, theta map[string]float64) string {
 	parts := make([]string, len(names))
