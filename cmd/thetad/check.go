@@ -86,7 +86,7 @@ func check(ctx context.Context, path string, sets []string) (*checkReport, error
 	for i, c := range configs {
 		variant := checkedVariant{
 			Name: c.Variant, Source: c.Source, Parameters: c.Names(),
-			Method: string(c.Gradient.Resolve(c.Model).Method), Description: c.Describe(),
+			Method: c.MethodName(), Description: c.Describe(),
 		}
 		report.Warnings = append(report.Warnings, c.Warnings...)
 		sameJobs := func(other *config.Config) bool {

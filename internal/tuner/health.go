@@ -33,7 +33,7 @@ func (h *health) add(est *gradient.Estimate) bool {
 }
 
 // judge closes the window. It returns an error if the method cannot work.
-func (h *health) judge(t *Tuner, least int64) error {
+func (h *health) judge(t *replayer, least int64) error {
 	window, method := *h, t.options.Method
 	if h.Jobs < least || h.Judged && h.Jobs < healthWindow {
 		return nil

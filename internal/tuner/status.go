@@ -2,10 +2,9 @@ package tuner
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/thetad/thetad/internal/base/numeric"
-	"github.com/thetad/thetad/queue"
+	"github.com/thetad/thetad/internal/tuner/experiment"
 )
 
 // Status is where a run stands. Every number in it is finite.
@@ -18,13 +17,19 @@ type Status struct {
 	// Before the first iteration Gradient is nil, and the next four are 0
 	// but for the mean objective of a run that has ended.
 	Gradient      []float64
-	Measure       float64
+	Measure       float64 // for a percentile, in seconds
 	Objective     float64 // measure + cost or, under a target, the cost
 	MeanObjective float64
 	ArrivalRate   float64 // before any is turned away
 
+	// Observed is the measure as the recent jobs showed it, or nil if none was observed.
+	Observed *float64
+	Tried    []experiment.Tried
+
 	Target   *Target
 	Warnings []string
+
+	unreachable bool // whether the learner has found no θ that meets the target
 }
 
 // Target is how the measure stands against its target.
@@ -45,45 +50,28 @@ const (
 // state flickers, and with more a real miss counts as met.
 const targetSlack = 1.05
 
-// Recommended returns [Status.Recommended] without allocating. It is for
-// reading, and valid until the next iteration.
-func (t *Tuner) Recommended() []float64 { return t.optimizer.Recommended() }
-
 // Status returns where the run stands.
 func (t *Tuner) Status() Status {
-	o, problem := t.optimizer, &t.problem.Optimizer
-	s := Status{
-		N: o.N(), Jobs: t.Used,
-		Theta: slices.Clone(o.Theta()), Recommended: slices.Clone(o.Recommended()), Interval: o.Interval(),
-		Warnings: t.Health.warnings(),
+	s, p := t.learner.status(), t.problem
+	s.MeanObjective = orZero(s.MeanObjective)
+	if s.N > 0 {
+		s.Measure, s.ArrivalRate = orZero(s.Measure), orZero(s.ArrivalRate)
+		s.Objective = orZero(p.Objective(s.Measure, p.Cost(s.Recommended, nil)))
 	}
-	s.MeanObjective = orZero(t.Total / float64(t.Seen))
-	if s.N == 0 {
+	measure, known := s.Measure, s.N > 0
+	if observed, ok := t.meter.Measure(); ok {
+		s.Observed, measure, known = &observed, observed, true
+	}
+	if !p.Optimizer.HasTarget || !known {
 		return s
 	}
-	if t.Shifts.overloaded(t.problem.Model, s.Theta) {
-		s.Warnings = append(s.Warnings, "at this θ work arrives faster than it is served, so the backlog grows without end: "+
-			"if θ stays there, widen the bounds or add capacity")
-	}
-	cost := 0.0
-	if problem.Cost != nil {
-		cost = problem.Cost(s.Recommended, nil)
-	}
-	s.Gradient, s.Measure = slices.Clone(o.Gradient()), o.Measure()
-	if t.options.Measure.Share() {
-		s.Measure = min(s.Measure, 1) // in an overload the optimizer sees a bound on it
-	}
-	s.Objective = orZero(t.objective(s.Measure, cost))
-	s.ArrivalRate = orZero(1 / t.Rate.Gap)
-	if problem.HasTarget {
-		s.Target = &Target{Limit: problem.Target, State: TargetMissed}
-		if o.Unreachable() && s.Measure > problem.Target {
-			s.Target.State = TargetUnreachable
-			s.Warnings = append(s.Warnings, fmt.Sprintf("no θ in range meets the target of %g, so θ is where the %s is least: "+
-				"widen the bounds, add capacity, or raise the target", problem.Target, t.options.Measure))
-		} else if s.Measure <= targetSlack*problem.Target {
-			s.Target.State = TargetMet
-		}
+	s.Target = &Target{Limit: p.Limit(), State: TargetMissed}
+	if s.unreachable && measure > p.Limit() {
+		s.Target.State = TargetUnreachable
+		s.Warnings = append(s.Warnings, fmt.Sprintf("no θ in range meets the target of %g, so θ is where the %s is least: "+
+			"widen the bounds, add capacity, or raise the target", p.Limit(), p.Gradient.Measure))
+	} else if measure <= targetSlack*p.Limit() {
+		s.Target.State = TargetMet
 	}
 	return s
 }
@@ -93,35 +81,4 @@ func orZero(x float64) float64 {
 		return x
 	}
 	return 0
-}
-
-// rateMeter follows the mean gap between arrivals.
-type rateMeter struct {
-	Gap    float64 `json:"gap"`
-	Memory float64 `json:"memory"`
-	Time   float64 `json:"time"` // that the open batch has taken
-}
-
-func (m *rateMeter) add(jobs *queue.Jobs, from, to int) {
-	time := m.Time
-	if jobs.Route == nil {
-		for _, gap := range jobs.Gap[from:to] {
-			time += gap
-		}
-	} else {
-		for _, route := range jobs.Route[from:to] {
-			time += route.Since
-		}
-	}
-	m.Time = time
-}
-
-// close takes in a batch, and remembers no more jobs than the optimizer does.
-func (m *rateMeter) close(memory float64, jobs int64) {
-	if n := float64(jobs); n > 0 {
-		gap := numeric.Mean{Value: m.Gap, N: min(m.Memory, memory)}
-		gap.Add(m.Time, n)
-		m.Gap, m.Memory = gap.Value, gap.N
-	}
-	m.Time = 0
 }

@@ -1,64 +1,65 @@
-// Package tuner is the loop that every source shares: jobs go to an estimator,
-// its gradients to an optimizer, and the optimizer's θ back to the estimator.
+// Package tuner is the loop that every source shares: jobs give a gradient, an
+// optimizer steps on it, and its θ decides what the next jobs tell.
 //
-// It has no clock and does no I/O. What it finds depends on the sequence of jobs
-// alone, bit for bit, however that is cut into blocks or interrupted by storing
-// and restoring its state.
+// There are two ways to a gradient. Replay pushes the jobs through a model of the
+// queue (replay.go). An experiment moves the real θ, and needs no model (trials.go).
+// Either way, a meter follows what real jobs showed, and that has the last word.
+//
+// The package has no clock and does no I/O. What it finds depends on the sequence
+// of jobs alone, bit for bit, however that is cut into blocks or interrupted by
+// storing and restoring its state.
 package tuner
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 
-	"github.com/thetad/thetad/gradient"
-	"github.com/thetad/thetad/internal/base/input"
-	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/tuner/observed"
 	"github.com/thetad/thetad/internal/tuner/problem"
-	"github.com/thetad/thetad/optimizer"
 	"github.com/thetad/thetad/queue"
 )
 
 // Tuner is one run of the loop.
 type Tuner struct {
-	problem   *problem.Problem
-	options   gradient.Options
-	batch     func(n float64) float64 // nil leaves it to the estimator
-	auto      bool                    // whether the gain is automatic
-	observe   func()
-	estimator *gradient.Estimator
-	optimizer *optimizer.Optimizer
-	state
+	problem  *problem.Problem
+	learner  learner
+	trials   *experimenter // the learner, if it is one
+	meter    observed.Meter
+	iterated func()
+}
+
+// A learner turns jobs into steps of θ.
+type learner interface {
+	feed(jobs queue.Jobs) error
+	finish() error
+	restart() // after the problem has been changed
+	recommended() []float64
+	status() Status
+	json.Marshaler
+	json.Unmarshaler
 }
 
 // New returns the given run of a problem, before its first job.
-func New(p *problem.Problem, run uint64) (*Tuner, error) {
-	t := &Tuner{problem: p, batch: p.Batch, auto: p.Optimizer.Step == nil}
-	if !t.auto && t.batch == nil {
-		// A given gain knows nothing of the batch. This is the best in L'Ecuyer,
-		// Giroux and Glynn: it starts large enough, and outgrows every bias.
-		t.batch = func(n float64) float64 { return 100 + n }
+func New(p *problem.Problem, run uint64) (t *Tuner, err error) {
+	t = &Tuner{problem: p, meter: observed.NewMeter(p), iterated: func() {}}
+	iterated := func() { t.iterated() }
+	if p.Experiment {
+		t.trials, err = newExperimenter(p, run, &t.meter, iterated)
+		t.learner = t.trials
+	} else {
+		t.learner, err = newReplayer(p, run, iterated)
 	}
-	t.options = p.Gradient.Resolve(p.Model)
-	t.options.Curvature = t.auto
-	t.options.Seed = queue.NewStream(p.Seed, run, "directions").Uint64()
-	if t.auto {
-		t.Shifts = newDetector(p.Model)
-	}
-	var err error
-	if t.estimator, err = gradient.New(p.Model, t.options); err != nil {
-		return nil, err
-	}
-	if t.optimizer, err = optimizer.New(p.Start(run), p.Optimizer); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return t, nil
 }
 
 // Observe has f called after each iteration.
-func (t *Tuner) Observe(f func()) { t.observe = f }
+func (t *Tuner) Observe(f func()) { t.iterated = f }
 
 // Run feeds the tuner until the source ends, and then finishes it.
 func (t *Tuner) Run(ctx context.Context, source queue.Source) error {
@@ -79,147 +80,68 @@ func (t *Tuner) Run(ctx context.Context, source queue.Source) error {
 	}
 }
 
-// Feed takes all the jobs. It fails where going on makes no sense, but never on a
-// live source: that gets a warning in its [Status].
-func (t *Tuner) Feed(jobs queue.Jobs) error {
-	for at := 0; at < jobs.Len(); {
-		if !t.Open {
-			if err := t.begin(); err != nil {
-				return err
-			}
-		}
-		// A shift in the load is noticed at fixed places in a long batch.
-		const lookEvery = 256
-		end := min(jobs.Len(), at+lookEvery-int(t.Fed%lookEvery))
-		end = at + t.estimator.FeedRange(&jobs, at, end)
-		t.Rate.add(&jobs, at, end)
-		if t.auto {
-			t.Shifts.observe(&jobs, at, end)
-		}
-		at, t.Fed = end, t.Fed+int64(end-at)
-		if t.estimator.Done() || t.Shifts.Since > 0 && t.batch == nil && t.Fed%lookEvery == 0 {
-			if err := t.iterate(true); err != nil {
-				return err
-			}
-		}
+// Feed takes jobs that do not depend on θ: simulated ones, or real ones with their
+// θ undone. It fails where going on makes no sense, but never on a live source:
+// that gets a warning in its [Status].
+func (t *Tuner) Feed(jobs queue.Jobs) error { return t.learner.feed(jobs) }
+
+// Report takes real jobs as they were observed. An experiment learns from them.
+func (t *Tuner) Report(jobs []observed.Job) {
+	if t.trials == nil {
+		t.Measure(jobs)
+		return
 	}
-	return nil
+	for i := range jobs {
+		t.trials.report(&jobs[i])
+	}
 }
 
-// Finish accounts for the jobs of a batch that the source was too short for. It
-// steps on them only if the size of batches was not given.
-func (t *Tuner) Finish() error {
-	if t.Open {
-		if err := t.iterate(t.batch == nil); err != nil {
-			return err
-		}
+// Measure is [Tuner.Report] for jobs that count in [Status.Observed], and teach nothing.
+func (t *Tuner) Measure(jobs []observed.Job) {
+	for i := range jobs {
+		t.meter.Add(&jobs[i])
 	}
-	if err := t.refuse(t.Health.judge(t, leastJudged)); err != nil {
-		return err
-	}
-	if t.Seen > 0 && t.optimizer.N() == 0 {
-		t.Health.Problem = fmt.Sprintf("the %d jobs did not fill one batch, so θ has not moved: make optimizer.batch smaller, or give more jobs", t.Seen)
-	}
-	return nil
 }
 
-func (t *Tuner) begin() error {
-	b := gradient.Batch{N: t.optimizer.N() + 1, Memory: t.optimizer.Memory(), Patience: longestPatience}
-	if t.auto {
-		b.Patience = numeric.Clamp(b.Memory/8, leastPatience, longestPatience)
-		b.Sunk = t.optimizer.Misled()
-	}
-	if t.batch != nil {
-		size := t.batch(float64(b.N))
-		if !numeric.Finite(size) {
-			err := input.Errorf(t.problem.Place("optimizer.batch"), "is %g at n = %d: it must be a finite number", size, b.N)
-			if err := t.refuse(err); err != nil {
-				return err
-			}
-			size = 100
-		}
-		b.Size = int64(numeric.Clamp(size, 1, 1e15) + 0.5)
-	}
-	t.estimator.Begin(t.optimizer.Theta(), b)
-	t.Open, t.Fed = true, 0
-	return nil
-}
-
-// The jobs in a row that may show an overload before the estimator gives up on
-// its method. Giving up on a cycle that would have ended biases θ, so patience
-// grows with the memory.
-const leastPatience, longestPatience = 256, 20_000
-
-// iterate ends the batch, and steps if it may.
-func (t *Tuner) iterate(step bool) error {
-	est := t.estimator.End()
-	t.Open = false
-	objective := t.objective(est.Value, t.optimizer.Cost())
-	if !numeric.Finite(objective) {
-		return t.overflow(est)
-	}
-	t.Seen += est.Jobs
-	t.Total += objective * float64(est.Jobs)
-	t.Rate.close(t.optimizer.Memory(), est.Jobs)
-
-	if step = step && est.Gradient != nil; step {
-		var obs optimizer.Observation // filled in place: a literal is copied, which slows short batches
-		obs.Size, obs.Value, obs.Gradient, obs.Curvature = est.Weight, est.Value, est.Gradient, est.Curvature
-		if est.Stuck {
-			obs.Value = est.Delay
-		}
-		if t.optimizer.Step(&obs) != nil {
-			return t.overflow(est)
-		}
-		t.Used = t.Seen
-	}
-	if t.Shifts.Since > 0 {
-		t.forget(t.Shifts.Since)
-	}
-	if step && t.observe != nil {
-		t.observe()
-	}
-	if t.Health.add(est) {
-		return t.refuse(t.Health.judge(t, healthWindow))
-	}
-	return nil
-}
-
-// objective returns what is minimized: under a target, the cost alone.
-func (t *Tuner) objective(measure, cost float64) float64 {
-	if t.problem.Optimizer.HasTarget {
-		return cost
-	}
-	return measure + cost
-}
-
-// overflow drops a batch that came to no number, and the queues that it spoiled.
-func (t *Tuner) overflow(est *gradient.Estimate) (err error) {
-	fault := input.Errorf(t.problem.File, "at θ = %v, iteration %d has measure %g and gradient %v, and takes no finite step: "+
-		"check step, delta and the formulas there, or narrow the bounds", t.optimizer.Theta(), t.optimizer.N()+1, est.Value, est.Gradient)
-	if t.estimator, err = gradient.New(t.problem.Model, t.options); err != nil {
-		return err
-	}
-	t.Rate.Time = 0
-	return t.refuse(fault)
-}
-
-// refuse returns the fault, unless the run is live and must go on.
-func (t *Tuner) refuse(fault error) error {
-	if fault != nil && t.problem.Live {
-		t.Health.Problem = fault.Error()
-		return nil
-	}
-	return fault
-}
+// Finish accounts for the last jobs of a source that has ended.
+func (t *Tuner) Finish() error { return t.learner.finish() }
 
 // Forget makes θ free to move again, after the problem has been changed.
-func (t *Tuner) Forget() { t.optimizer.Forget(0) }
+func (t *Tuner) Forget() {
+	t.learner.restart()
+	t.meter.Forget()
+}
 
-// forget keeps only the last so many jobs, since the load has shifted.
-func (t *Tuner) forget(jobs float64) {
-	t.optimizer.Forget(jobs)
-	t.estimator.Forget(jobs)
-	t.Rate.Memory = min(t.Rate.Memory, jobs)
-	t.Shifts.restart()
+// Recommended returns [Status.Recommended] without allocating. It is for
+// reading, and valid until the next iteration.
+func (t *Tuner) Recommended() []float64 { return t.learner.recommended() }
+
+// MarshalJSON implements [json.Marshaler]. The meter is one more field of the learner's object.
+func (t *Tuner) MarshalJSON() ([]byte, error) {
+	data, err := t.learner.MarshalJSON()
+	if err != nil || t.meter.Seen == 0 {
+		return data, err
+	}
+	meter, err := json.Marshal(&t.meter)
+	data = append(data[:len(data)-len("}")], `,"observed":`...)
+	return append(append(data, meter...), '}'), err
+}
+
+// UnmarshalJSON implements [json.Unmarshaler], for a problem of the same shape.
+// After an error the tuner is as it was.
+func (t *Tuner) UnmarshalJSON(data []byte) error {
+	s := struct {
+		Meter observed.Meter `json:"observed"`
+	}{observed.NewMeter(t.problem)}
+	if err := json.Unmarshal(data, &s); err != nil {
+		return err
+	}
+	if !s.Meter.Fits() {
+		return errors.New("the stored measurements are not sound")
+	}
+	if err := t.learner.UnmarshalJSON(data); err != nil {
+		return err
+	}
+	t.meter = s.Meter
+	return nil
 }

@@ -114,6 +114,7 @@ func (r *run) obey(verb string, body []byte) error {
 	}
 	switch verb {
 	case "pause":
+		r.endTrial()
 		r.Mode = client.Paused
 	case "resume":
 		if r.Mode != "" {
@@ -134,6 +135,9 @@ func (r *run) pin(body []byte) error {
 		return err
 	}
 	theta, names := slices.Clone(r.Theta), r.config.Names()
+	if r.trying() {
+		copy(theta, r.tuner.Recommended()) // a parameter that is not named must not stay on trial
+	}
 	if len(values) == 0 {
 		return fmt.Errorf("nothing to pin: give a value, as in %s=%g", names[0], theta[0])
 	}
@@ -150,7 +154,8 @@ func (r *run) pin(body []byte) error {
 	if err := guard.Of(r.config).Check(theta); err != nil {
 		return err
 	}
-	r.Theta, r.Mode = theta, client.Pinned
+	r.moveTo(theta)
+	r.Mode = client.Pinned
 	return nil
 }
 

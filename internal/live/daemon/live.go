@@ -26,6 +26,7 @@ const trimBytes = 12 << 20
 type liveLoop struct {
 	*term
 	feed      feed
+	silence   silenceWatch
 	pending   bool // whether there may be something to publish
 	unsaved   bool
 	committed time.Time
@@ -42,6 +43,7 @@ func (t *term) serveLive(ctx context.Context) error {
 		return err
 	}
 	t.ready()
+	l.silence.last = time.Now()
 
 	tick, due := time.NewTicker(t.pulse.period), time.NewTimer(0)
 	defer tick.Stop()
@@ -75,8 +77,12 @@ func (l *liveLoop) take(m bus.Message) error {
 	l.pulse.beat()
 	l.feed.heard = true
 	l.pending, l.unsaved = true, true
+	received := l.run.intake.Counts().Received
 	if err := l.run.take(m); err != nil {
 		return err
+	}
+	if l.run.intake.Counts().Received > received {
+		l.silence.heard(time.Now())
 	}
 	if l.untrimmed += len(m.Data); l.server == nil || l.untrimmed < trimBytes || l.run.Mode == client.Done {
 		return nil
@@ -127,6 +133,9 @@ func (l *liveLoop) tend() error {
 	if l.feed.tend(l.writes, l.run.intake) {
 		l.pending, l.unsaved = true, true
 	}
+	if time.Now().After(l.due) && l.silence.stopped(time.Now()) && l.run.fallBack() {
+		return l.publish()
+	}
 	l.show(l.run.snapshot(time.Now()))
 	if !l.unsaved || time.Since(l.committed) < commitInterval {
 		return nil
@@ -152,7 +161,14 @@ func (l *liveLoop) answer(r request) error {
 	return l.term.answer(r)
 }
 
+// stop leaves no service on trial, and stores what has been learnt.
 func (l *liveLoop) stop() error {
+	if l.run.trying() {
+		l.run.endTrial()
+		if err := l.publishForced(); err != nil && !errors.Is(err, bus.ErrFenced) {
+			l.log.Warn("a trial could not be ended, so the service keeps its θ", zap.Error(err))
+		}
+	}
 	l.show(l.run.snapshot(time.Now()))
 	if !l.unsaved {
 		return nil

@@ -38,6 +38,9 @@ type position struct {
 	Mode  client.State `json:"mode"`  // paused, pinned, done or empty
 	Fed   int64        `json:"fed"`   // jobs given to the tuner
 	Fresh bool         `json:"fresh"` // whether jobs have come since theta could last move
+
+	Tenure guard.Tenure `json:"tenure,omitzero"`
+	Silent bool         `json:"silent,omitempty"` // whether a trial was ended for lack of reports
 }
 
 func newRun(c *config.Config, iteration func(tuner.Status), log *zap.Logger) (*run, error) {
@@ -61,29 +64,52 @@ func (r *run) newTuner(c *config.Config) (*tuner.Tuner, error) {
 
 // take reads a message of a live service.
 func (r *run) take(m bus.Message) error {
-	before := r.intake.Counts().Received
 	block := r.intake.Take(m)
-	r.Fresh = r.Fresh || r.intake.Counts().Received > before
-	r.checks.Observe(block)
+	if len(block.Observed) > 0 {
+		r.Fresh, r.Silent = true, false
+	}
+	r.Tenure.Add(block.Observed, r.applied)
+	if r.config.Live.Advise {
+		r.tuner.Measure(block.Observed)
+	} else {
+		r.tuner.Report(block.Observed)
+	}
 
+	budget := r.config.Budget
+	if r.config.Experiment {
+		r.Fed = r.intake.Counts().Received
+	} else if err := r.replay(block); err != nil {
+		return err
+	}
+	if budget == 0 || r.Fed < budget {
+		return nil
+	}
+	return r.finish(r.tuner.Finish())
+}
+
+// replay gives the released jobs to the checks of the model and, up to the budget, to the tuner.
+func (r *run) replay(block *intake.Block) error {
+	r.checks.Observe(block)
 	jobs, budget := block.Jobs, r.config.Budget
 	if budget > 0 {
 		jobs = jobs.Slice(0, int(min(int64(jobs.Len()), max(budget-r.Fed, 0))))
 	}
 	r.Fed += int64(jobs.Len())
-	if err := r.tuner.Feed(jobs); err != nil || budget == 0 || r.Fed < budget {
-		return err
-	}
-	return r.finish(r.tuner.Finish())
+	return r.tuner.Feed(jobs)
 }
 
 // finish ends the run, unless err says that it has failed.
 func (r *run) finish(err error) error {
-	if err == nil {
-		r.step()
-		r.Mode = client.Done
+	if err != nil {
+		return err
 	}
-	return err
+	if r.trying() {
+		r.endTrial()
+	} else {
+		r.step()
+	}
+	r.Mode = client.Done
+	return nil
 }
 
 // step moves theta towards where it should be, as far as one update may.
@@ -92,14 +118,26 @@ func (r *run) step() {
 		return
 	}
 	r.Fresh = false
-	rails, status := guard.Of(r.config), r.tuner.Status()
+	rails := guard.Of(r.config)
 	switch {
+	case r.intake == nil && r.trying():
+		r.moveTo(r.tuner.Experiment().Setting())
 	case r.intake == nil:
-		r.Theta = rails.Fit(status.Recommended) // no service is there to be spared
+		r.moveTo(rails.Fit(r.tuner.Recommended())) // no service is there to be spared
+	case r.Tenure.Seconds < r.config.Live.Dwell.Seconds():
 	case r.config.Live.Advise:
-		r.Theta = rails.Step(r.Theta, rails.Fit(r.config.Start(0)), nil)
+		r.moveTo(rails.Step(r.Theta, rails.Fit(r.config.Start(0)), nil))
+	case r.trying():
+		r.moveTo(rails.Step(r.Theta, r.tuner.Experiment().Setting(), nil))
 	case !r.checks.Hold():
-		r.Theta = rails.Step(r.Theta, status.Recommended, status.Interval)
+		status := r.tuner.Status()
+		r.moveTo(rails.Step(r.Theta, status.Recommended, status.Interval))
+	}
+}
+
+func (r *run) moveTo(theta []float64) {
+	if !slices.Equal(theta, r.Theta) {
+		r.Theta, r.Tenure = slices.Clone(theta), guard.Tenure{}
 	}
 }
 
@@ -121,7 +159,8 @@ func (r *run) snapshot(now time.Time) client.Update {
 		Theta: present.ByName(names, r.Theta), Recommended: present.ByName(names, s.Recommended),
 		Interval: present.ByName(names, s.Interval), Gradient: present.ByName(names, s.Gradient),
 		Measure: s.Measure, Objective: s.Objective, MeanObjective: s.MeanObjective, ArrivalRate: s.ArrivalRate,
-		Warnings: slices.Concat(s.Warnings, r.notes),
+		Observed: s.Observed, Trial: r.trying() && !r.Silent && !slices.Equal(r.Theta, s.Recommended), Tried: tried(names, s.Tried),
+		Warnings: slices.Concat(r.trialWarnings(), s.Warnings, r.notes),
 	}
 	if s.Target != nil {
 		u.Target = &client.Target{Limit: s.Target.Limit, State: s.Target.State}
@@ -174,7 +213,7 @@ func (r *run) adapt(was string) {
 	}
 	// Bounds outrank a pause, a pin and the limits on a step.
 	if rails := guard.Of(r.config); rails.Check(r.Theta) != nil {
-		r.Theta = rails.Fit(r.Theta)
+		r.moveTo(rails.Fit(r.Theta))
 	}
 	if budget := r.config.Budget; r.Mode == client.Done && (budget == 0 || budget > r.Fed) {
 		r.Mode = ""

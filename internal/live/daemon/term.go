@@ -106,21 +106,22 @@ func (t *term) publish() error {
 	if err := t.lease.Publish(t.writes, t.lastText); err != nil {
 		return err
 	}
-	t.show(t.last)
+	u.Seq = t.last.Seq
+	t.show(u)
 	// However short the interval, most of the time is left for jobs.
 	t.due = time.Now().Add(max(t.Config().Live.Interval, 3*min(time.Since(began), 100*time.Millisecond)))
 	return nil
 }
 
 func sameNews(a, b client.Update) bool {
-	a.Time = b.Time
+	a.Time, a.Tried = b.Time, b.Tried
 	return reflect.DeepEqual(a, b)
 }
 
 // number makes u the run's next update.
 func (t *term) number(u client.Update) (err error) {
 	t.run.Seq++
-	u.Seq = t.run.Seq
+	u.Seq, u.Tried = t.run.Seq, nil // the history would hold each trial a hundred times
 	if t.lastText, err = json.Marshal(u); err != nil {
 		return fmt.Errorf("encoding update %d: %w", u.Seq, err)
 	}

@@ -8,11 +8,13 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
 	fastjson "github.com/goccy/go-json"
 
+	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -31,6 +33,33 @@ type wireJob struct {
 	Instance string      `json:"instance"`
 	Theta    rawValue    `json:"theta"`
 	Stages   []wireStage `json:"stages"`
+	// A value of another type in these is ignored, as in a field that is not ours.
+	Sojourn rawValue `json:"sojourn"`
+	Failed  flag     `json:"failed"`
+}
+
+type flag bool
+
+func (f *flag) UnmarshalJSON(text []byte) error {
+	*f = string(text) == "true" || string(text) == "1"
+	return nil
+}
+
+// fillTimes works out the arrival or the end from the sojourn, if it is missing.
+func (w *wireJob) fillTimes() error {
+	if len(w.Sojourn) == 0 || w.Arrival.set == w.End.set || len(w.Stages) > 0 {
+		return nil
+	}
+	sojourn, err := strconv.ParseFloat(string(w.Sojourn), 64)
+	if err != nil || !(sojourn >= 0 && sojourn < maxSeconds) {
+		return fmt.Errorf("the sojourn %.48s is not a length of time: give a number of seconds", w.Sojourn)
+	}
+	if w.End.set {
+		w.Arrival = stamp{w.End.Add(-sojourn), true}
+	} else {
+		w.End = stamp{w.Arrival.Add(sojourn), true}
+	}
+	return nil
 }
 
 type wireStage struct {
@@ -49,6 +78,7 @@ func (r *rawValue) UnmarshalJSON(text []byte) error {
 // A decoder turns the text of a job into a record.
 type decoder struct {
 	model      *queue.Model
+	anyQueue   bool // whether a job may have any stations and stages, as no model needs them
 	parameters []string
 	stations   []string
 
@@ -59,22 +89,22 @@ type decoder struct {
 	theta     []float64 // NaN where thetaText has no value
 }
 
-func newDecoder(model *queue.Model, parameters []string) *decoder {
-	d := &decoder{model: model, parameters: parameters}
-	for _, s := range model.Stations {
+func newDecoder(c *config.Config) *decoder {
+	d := &decoder{model: c.Model, anyQueue: c.Experiment, parameters: c.Names()}
+	for _, s := range c.Model.Stations {
 		d.stations = append(d.stations, s.Name)
 	}
 	return d
 }
 
-// decode fills r. For a job that does not give all of θ, it asks assume what was
+// decode fills j. For a job that does not give all of θ, it asks assume what was
 // in force at the job's start.
-func (d *decoder) decode(r *queue.Record, text []byte, assume func(queue.Time) []float64) (err error) {
+func (d *decoder) decode(j *job, text []byte, assume func(queue.Time) []float64) (err error) {
 	if len(text) == 0 || text[0] != '{' {
 		return errors.New("a job is a JSON object, and a message is one job or an array of jobs")
 	}
-	w := &d.wire
-	*w = wireJob{Theta: w.Theta[:0]}
+	w, r := &d.wire, &j.Record
+	*w = wireJob{Theta: w.Theta[:0], Sojourn: w.Sojourn[:0]}
 	// The fast decoder works on raw pointers, so it gets only the plainest texts: a
 	// message that crashed it would be read again at every start.
 	unmarshal := fastjson.Unmarshal
@@ -82,6 +112,9 @@ func (d *decoder) decode(r *queue.Record, text []byte, assume func(queue.Time) [
 		unmarshal = json.Unmarshal
 	}
 	if err := unmarshal(text, w); err != nil {
+		return err
+	}
+	if err := w.fillTimes(); err != nil {
 		return err
 	}
 	if !w.Arrival.set {
@@ -97,7 +130,9 @@ func (d *decoder) decode(r *queue.Record, text []byte, assume func(queue.Time) [
 	if err := d.decodeVisits(r); err != nil {
 		return err
 	}
-	if r.Theta, err = d.decodeTheta(w.Theta); err != nil || !slices.ContainsFunc(r.Theta, math.IsNaN) {
+	r.Theta, err = d.decodeTheta(w.Theta)
+	j.failed, j.assumed = bool(w.Failed), !whole(r.Theta)
+	if err != nil || !j.assumed {
 		return err
 	}
 	began := r.Arrival
@@ -107,6 +142,8 @@ func (d *decoder) decode(r *queue.Record, text []byte, assume func(queue.Time) [
 	r.Theta = complete(r.Theta, assume(began))
 	return nil
 }
+
+func whole(theta []float64) bool { return !slices.ContainsFunc(theta, math.IsNaN) }
 
 func complete(partial, assumed []float64) []float64 {
 	theta := assumed
@@ -124,7 +161,7 @@ func (d *decoder) decodeVisits(r *queue.Record) error {
 	if len(stages) == 0 {
 		stages = []wireStage{{w.Station, w.Start, w.End}}
 	}
-	if len(stages) != d.model.Stages() {
+	if len(stages) != d.model.Stages() && !d.anyQueue {
 		return fmt.Errorf(`the job has %d stages and the queue has %d: give "stages", one for each of %s`,
 			len(stages), d.model.Stages(), strings.Join(d.stations, ", "))
 	}
@@ -159,7 +196,7 @@ func (d *decoder) decodeVisits(r *queue.Record) error {
 // station returns the index of the station that a job names at a stage.
 func (d *decoder) station(stage int, name string) (int, error) {
 	parallel := d.model.Layout == queue.Parallel && len(d.stations) > 1
-	if name == "" && !parallel {
+	if d.anyQueue || name == "" && !parallel {
 		return stage, nil
 	}
 	switch i := slices.Index(d.stations, name); {

@@ -17,6 +17,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/ordered"
 	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/tuner/observed"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -24,8 +25,11 @@ import (
 // few parameters. Larger jobs get fewer.
 const maxHeld = 1 << 16
 
-// Block is the jobs that a message has released.
+// Block is what a message has brought.
 type Block struct {
+	// Observed has the message's own jobs and summaries, as they were reported.
+	Observed []observed.Job
+	// Jobs are those that it has released for replay, in order of arrival.
 	Jobs queue.Jobs
 	Seen []Seen // one for each job
 }
@@ -51,7 +55,7 @@ type Intake struct {
 	block   Block
 	parts   [][]byte
 	spare   []*job
-	trial   *queue.Undo // finds out at once whether a job's θ can be undone
+	scratch *queue.Undo // finds out at once whether a job's θ can be undone
 	scrap   queue.Jobs
 }
 
@@ -64,12 +68,14 @@ type state struct {
 	Received int64 `json:"received"`
 	Rejected int64 `json:"rejected"`
 	Lost     int64 `json:"lost"`
+	Failed   int64 `json:"failed,omitempty"`
 	Unsized  int64 `json:"unsized"` // messages lost before any was seen to estimate them by
 
 	Size      runningMean `json:"size"` // of a message, in jobs
 	Sojourn   runningMean `json:"sojourn"`
-	Rejecting runningMean `json:"rejecting"` // the share of jobs
-	Cause     string      `json:"cause"`     // of the rejection that made that share large
+	Rejecting runningMean `json:"rejecting"`        // the share of jobs
+	Cause     string      `json:"cause"`            // of the rejection that made that share large
+	Coarse    string      `json:"coarse,omitempty"` // the warning that the latest summary gave rise to
 	Producers producers   `json:"producers"`
 	Published published   `json:"published"`
 }
@@ -89,9 +95,9 @@ func (m *runningMean) add(x float64) {
 func New(c *config.Config, log *zap.Logger) *Intake {
 	in := &Intake{
 		state:   state{Producers: producers{}, Published: published{{Theta: c.Start(0)}}},
-		decoder: newDecoder(c.Model, c.Names()),
+		decoder: newDecoder(c),
 		undo:    queue.NewUndo(c.Model),
-		trial:   queue.NewUndo(c.Model),
+		scratch: queue.NewUndo(c.Model),
 		log: log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
 			return zapcore.NewSamplerWithOptions(core, 10*time.Second, 8, 0)
 		})),
@@ -116,23 +122,32 @@ func (in *Intake) Configure(c *config.Config) {
 func (in *Intake) Counts() client.Counts {
 	s := &in.state
 	return client.Counts{
-		Received: s.Received, Rejected: s.Rejected, Lost: s.Lost + s.Unsized,
+		Received: s.Received, Rejected: s.Rejected, Failed: s.Failed, Lost: s.Lost + s.Unsized,
 		Late: in.order.Late + int64(len(in.order.behind)),
 	}
 }
 
-// Warnings speaks up while more than a tenth of the recent jobs are rejected.
-func (in *Intake) Warnings() []string {
-	if r := in.state.Rejecting; r.Value <= 0.1 || r.Value*r.N < 10 {
-		return nil
+// Warnings says what is amiss with the recent messages.
+func (in *Intake) Warnings() (warnings []string) {
+	if in.rejectsMany() {
+		warnings = append(warnings, "many jobs are being rejected; for one of them, "+in.state.Cause)
 	}
-	return []string{"many jobs are being rejected; for one of them, " + in.state.Cause}
+	if in.state.Coarse != "" {
+		warnings = append(warnings, in.state.Coarse)
+	}
+	return warnings
+}
+
+// rejectsMany reports whether more than a tenth of the recent jobs are rejected, and at least ten.
+func (in *Intake) rejectsMany() bool {
+	r := in.state.Rejecting
+	return r.Value > 0.1 && r.Value*r.N >= 10
 }
 
 // Take reads the message at or after [Intake.Next]. The block is valid until the next call.
 func (in *Intake) Take(m bus.Message) *Block {
 	in.block.Jobs.Clear()
-	in.block.Seen = in.block.Seen[:0]
+	in.block.Seen, in.block.Observed = in.block.Seen[:0], in.block.Observed[:0]
 	in.SkipTo(m.Seq)
 	if m.Seq <= in.state.Position {
 		in.recover(m)
@@ -155,19 +170,30 @@ func (in *Intake) Take(m bus.Message) *Block {
 		in.order.cut()
 	}
 	for i, text := range in.parts {
-		j, err := in.decode(m, i)
-		if err == nil {
-			err = in.check(j)
+		if err := in.takePart(m, i); err != nil {
+			in.reject(m, text, err)
+		} else {
+			in.state.Rejecting.add(0)
 		}
-		if err != nil {
-			in.reject(j, text, err)
-			continue
-		}
-		in.state.Received++
-		in.state.Rejecting.add(0)
-		in.order.add(j)
 	}
 	return &in.block
+}
+
+// takePart takes part i of the message that has just been split: a job, or a summary.
+func (in *Intake) takePart(m bus.Message, i int) error {
+	j, err := in.decode(m, i)
+	if err == nil {
+		err = in.check(j)
+	}
+	if err == nil {
+		in.accept(j)
+		return nil
+	}
+	in.spare = append(in.spare, j)
+	if isSummary, fault := in.takeSummary(m, in.parts[i]); isSummary {
+		return fault
+	}
+	return err
 }
 
 func (in *Intake) repeats(m bus.Message) bool {
@@ -194,7 +220,7 @@ func (in *Intake) decode(m bus.Message, i int) (*job, error) {
 		j = &job{}
 	}
 	j.seq, j.index = m.Seq, i
-	return j, in.decoder.decode(&j.Record, in.parts[i], func(began queue.Time) []float64 {
+	return j, in.decoder.decode(j, in.parts[i], func(began queue.Time) []float64 {
 		return in.state.Published.during(began, timeOf(m.Stored))
 	})
 }
@@ -209,11 +235,13 @@ func (in *Intake) check(j *job) error {
 			return fmt.Errorf("theta.%s is %g, nowhere near its range [%g, %g]", p.Name, x, p.Min, p.Max)
 		}
 	}
-	anonymous := j.Record
-	anonymous.Instance = ""
-	in.scrap.Clear()
-	if err := in.trial.Append(&in.scrap, &anonymous); err != nil {
-		return err
+	if !in.config.Experiment {
+		anonymous := j.Record
+		anonymous.Instance = ""
+		in.scrap.Clear()
+		if err := in.scratch.Append(&in.scrap, &anonymous); err != nil {
+			return err
+		}
 	}
 
 	const tenMinutes, year = 600, 365 * 86400
@@ -230,15 +258,14 @@ func (in *Intake) check(j *job) error {
 	return nil
 }
 
-func (in *Intake) reject(j *job, text []byte, cause error) {
+func (in *Intake) reject(m bus.Message, text []byte, cause error) {
 	in.state.Rejected++
-	if len(in.Warnings()) == 0 {
+	if !in.rejectsMany() {
 		in.state.Cause = strings.ToValidUTF8(cause.Error(), "?")
 	}
 	in.state.Rejecting.add(1)
-	in.spare = append(in.spare, j)
 	if entry := in.log.Check(zap.WarnLevel, "rejected a job"); entry != nil {
-		entry.Write(zap.String("cause", cause.Error()), zap.Uint64("message", j.seq),
+		entry.Write(zap.String("cause", cause.Error()), zap.Uint64("message", m.Seq),
 			zap.ByteString("job", text[:min(len(text), 200)]))
 	}
 }
@@ -249,13 +276,30 @@ func (in *Intake) release(j *job, how release) {
 		in.undo.Rebase(j.Arrival)
 	}
 	if in.undo.Append(&in.block.Jobs, &j.Record) != nil {
-		return // check has made the same trial
+		return // check has tried the same
 	}
-	seen := Seen{Theta: j.Theta, Sojourn: j.end().Sub(j.Arrival), HasWait: true, Late: how == late}
-	reached := j.Arrival
-	for _, v := range j.Visits {
-		seen.Wait += v.Start.Sub(reached)
-		seen.HasWait, reached = seen.HasWait && v.HasStart, v.End
-	}
+	seen := Seen{Theta: j.Theta, Sojourn: j.end().Sub(j.Arrival), Late: how == late}
+	seen.Wait, seen.HasWait = j.wait()
 	in.block.Seen = append(in.block.Seen, seen)
+}
+
+// accept counts a valid job. Only replay needs it in order of arrival.
+func (in *Intake) accept(j *job) {
+	in.state.Received++
+	if j.failed {
+		in.state.Failed++
+	}
+	o := observed.Job{Theta: j.Theta, Assumed: j.assumed, From: j.Arrival, To: j.end(), Failed: j.failed, Count: 1}
+	o.Sojourn = max(o.To.Sub(o.From), 0)
+	wait, known := j.wait()
+	if !known {
+		wait = o.Sojourn // for all that anyone knows
+	}
+	o.Wait = max(wait, 0)
+	in.block.Observed = append(in.block.Observed, o)
+	if in.config.Experiment {
+		in.spare = append(in.spare, j)
+	} else {
+		in.order.add(j)
+	}
 }

@@ -1,6 +1,7 @@
 package intake
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -45,8 +46,23 @@ func (p published) during(began, stored queue.Time) []float64 {
 	if age := stored.Sub(began); age < 0 || age > lookBack {
 		began = stored
 	}
+	return p.at(began)
+}
+
+// throughout is during for the span of a summary. It also reports whether θ was
+// the same all that time, but for the span's edges.
+func (p published) throughout(from, to, stored queue.Time) (theta []float64, steady bool) {
+	if math.Abs(stored.Sub(to)) > lookBack {
+		return p.at(stored), true
+	}
+	margin := edge * to.Sub(from)
+	theta = p.at(from.Add(margin))
+	return theta, slices.Equal(theta, p.at(to.Add(-margin)))
+}
+
+func (p published) at(t queue.Time) []float64 {
 	i := len(p) - 1
-	for i > 0 && began.Before(p[i].At) {
+	for i > 0 && t.Before(p[i].At) {
 		i--
 	}
 	return p[i].Theta

@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"github.com/thetad/thetad/internal/tuner/observed"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -24,12 +25,12 @@ type clock struct {
 
 // advance returns the seconds that a job or a summary has moved the clock on, and
 // whether it ends a stall. A stall does not count as time that has passed.
-func (c *clock) advance(j *observed.Job, jobs, lateness float64) (seconds float64, stalled bool) {
+func (c *clock) advance(j *observed.Job, jobs float64, p *problem.Problem) (seconds float64, stalled bool) {
 	if c.Front == nil {
 		c.Front = new(j.From)
 	}
 	seconds = j.To.Sub(*c.Front)
-	if seconds < -lateness {
+	if p.Live && seconds < -p.Lateness {
 		c.Behind++
 	} else {
 		c.Behind = 0
@@ -42,7 +43,7 @@ func (c *clock) advance(j *observed.Job, jobs, lateness float64) (seconds float6
 	if j.Summary {
 		silence = max(seconds-j.To.Sub(j.From), 0)
 	}
-	stalled = c.Longest > 0 && silence > max(stallFactor*c.Longest, leastStall)
+	stalled = p.Live && c.Longest > 0 && silence > max(stallFactor*c.Longest, leastStall)
 	if stalled {
 		seconds -= silence
 		silence = stallFactor * c.Longest

@@ -115,7 +115,10 @@ func (e *Experiment) Add(j *observed.Job, t observed.Tally) bool {
 		}
 		t, e.partial = e.partial, observed.Tally{}
 	}
-	seconds, stalled := e.Clock.advance(j, t.Jobs, e.problem.Lateness)
+	if t.Jobs == 0 {
+		return false
+	}
+	seconds, stalled := e.Clock.advance(j, t.Jobs, e.problem)
 	s, n := stretch{t, seconds}, e.N
 	e.note(j, s)
 	if stalled && !slices.Equal(e.Trial.Setting, e.Good) {

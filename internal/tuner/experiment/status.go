@@ -10,6 +10,9 @@ import (
 // triedKept is the number of trials that are remembered, to be shown.
 const triedKept = 96
 
+// rateJobs is about how many jobs the arrival rate rests on. That leaves it 2% of noise.
+const rateJobs = 1000
+
 // record is what is kept to say where the run stands.
 type record struct {
 	N     int64   `json:"n"`
@@ -18,6 +21,7 @@ type record struct {
 	Total float64 `json:"total"` // the objective, summed over Seen
 
 	Level   level   `json:"level"`
+	Gap     float64 `json:"gap"`     // the recent mean time between jobs
 	First   float64 `json:"first"`   // the mean sojourn of the first hold
 	Assumed bool    `json:"assumed"` // whether the latest job gave no θ
 	Tried   []Tried `json:"tried"`
@@ -32,7 +36,6 @@ type level struct {
 	Measure float64 `json:"measure"`
 	Sojourn float64 `json:"sojourn"`
 	Scale   float64 `json:"scale"` // of the objective
-	Gap     float64 `json:"gap"`   // between jobs
 }
 
 // Tried is what the jobs showed at one setting.
@@ -55,6 +58,7 @@ func (e *Experiment) note(j *observed.Job, s stretch) {
 		e.costAt, e.jobCost = e.costAt[:0], e.cost(e.Trial.Setting)
 	}
 	e.Seen, e.Assumed = e.Seen+s.Jobs, j.Assumed
+	e.Gap += (s.Seconds - s.Jobs*e.Gap) / max(min(e.Seen, rateJobs), s.Jobs)
 	e.Total += e.problem.Objective(s.Value, s.Jobs*e.jobCost)
 }
 
@@ -78,7 +82,6 @@ func (e *Experiment) remember(r result) {
 	l.Measure += weight * (r.Measure() - l.Measure)
 	l.Sojourn += weight * (r.MeanSojourn() - l.Sojourn)
 	l.Scale += weight * (e.scale(r) - l.Scale)
-	l.Gap += weight * (r.Per(r.Seconds) - l.Gap)
 }
 
 // Status is where a run stands.
@@ -104,18 +107,21 @@ func (e *Experiment) Recommended() []float64 {
 	return e.Centre
 }
 
+// Finish accounts for the jobs of the trial that the run ends in.
+func (e *Experiment) Finish() { e.Used = e.Seen }
+
 // Status returns where the run stands.
 func (e *Experiment) Status() Status {
 	s := Status{
 		N: e.N, Jobs: int64(math.Round(e.Used)), Interval: e.interval(),
-		Measure: e.Level.Measure, MeanObjective: e.Total / e.Seen, ArrivalRate: 1 / e.Level.Gap,
+		Measure: e.Level.Measure, MeanObjective: e.Total / e.Seen, ArrivalRate: 1 / e.Gap,
 		Unreachable: e.Target.Stuck > stuckTrials*e.length(), Tried: slices.Clone(e.Tried),
 	}
 	if e.N > 0 {
 		s.Gradient = slices.Clone(e.optimizer.Gradient())
 	}
 	if e.Level.Jobs == 0 || e.Search != nil {
-		s.Measure, s.ArrivalRate = e.Base.Measure(), e.Base.Jobs/e.Base.Seconds
+		s.Measure = e.Base.Measure()
 	}
 	switch {
 	case e.Overloads > 1 && e.Base.failing():

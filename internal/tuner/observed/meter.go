@@ -54,6 +54,9 @@ func (m *Meter) Fits() bool { return m.Windows[0].Times.fits() && m.Windows[1].T
 
 // Add takes a job, and returns its tally.
 func (m *Meter) Add(j *Job) Tally {
+	if j.Count == 0 {
+		return Tally{}
+	}
 	sojourn, wait := j.Sojourn, j.Wait
 	t := Tally{Jobs: j.Count, Sojourn: j.Count * sojourn, Squares: j.Count * sojourn * sojourn}
 	g := &m.problem.Gradient

@@ -9,7 +9,7 @@ import (
 	"github.com/thetad/thetad/optimizer"
 )
 
-// state is what the loop remembers besides its estimator and its optimizer.
+// state is what a replayer remembers besides its estimator and its optimizer.
 type state struct {
 	Open bool  `json:"open"` // whether a batch has begun
 	Fed  int64 `json:"fed"`  // the jobs in it
@@ -25,13 +25,14 @@ type state struct {
 
 type stored struct {
 	state
-	Estimator json.RawMessage `json:"estimator"`
-	Optimizer json.RawMessage `json:"optimizer"`
+	Estimator  json.RawMessage `json:"estimator"`
+	Optimizer  json.RawMessage `json:"optimizer"`
+	Percentile *modelled       `json:"percentile,omitempty"`
 }
 
 // MarshalJSON implements [json.Marshaler].
-func (t *Tuner) MarshalJSON() (data []byte, err error) {
-	s := stored{state: t.state}
+func (t *replayer) MarshalJSON() (data []byte, err error) {
+	s := stored{state: t.state, Percentile: t.percentile}
 	if s.Estimator, err = t.estimator.MarshalJSON(); err != nil {
 		return nil, err
 	}
@@ -43,13 +44,17 @@ func (t *Tuner) MarshalJSON() (data []byte, err error) {
 
 // UnmarshalJSON implements [json.Unmarshaler], for a configuration of the same
 // shape. After an error the tuner is as it was.
-func (t *Tuner) UnmarshalJSON(data []byte) error {
+func (t *replayer) UnmarshalJSON(data []byte) error {
 	var s stored
+	if t.percentile != nil {
+		s.Percentile = newModelled(t.problem)
+	}
 	if err := json.Unmarshal(data, &s); err != nil {
 		return err
 	}
 	s.Shifts.stages = t.Shifts.stages
-	if s.Fed < 0 || s.Used < 0 || s.Seen < s.Used || !s.Shifts.fits(&t.Shifts) {
+	if s.Fed < 0 || s.Used < 0 || s.Seen < s.Used || !s.Shifts.fits(&t.Shifts) || (s.Percentile == nil) != (t.percentile == nil) ||
+		s.Percentile != nil && !s.Percentile.fits() {
 		return errors.New("the stored state does not fit this configuration")
 	}
 	est, err := gradient.New(t.problem.Model, t.options)
@@ -63,6 +68,6 @@ func (t *Tuner) UnmarshalJSON(data []byte) error {
 	if err := errors.Join(est.UnmarshalJSON(s.Estimator), opt.UnmarshalJSON(s.Optimizer)); err != nil {
 		return fmt.Errorf("reading the stored state: %w", err)
 	}
-	t.state, t.estimator, t.optimizer = s.state, est, opt
+	t.state, t.estimator, t.optimizer, t.percentile = s.state, est, opt, s.Percentile
 	return nil
 }

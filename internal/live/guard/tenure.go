@@ -1,0 +1,36 @@
+package guard
+
+import (
+	"github.com/thetad/thetad/internal/tuner/observed"
+	"github.com/thetad/thetad/queue"
+)
+
+// A service ignores θ if it has reported this many jobs, over this many seconds
+// and three times its settling time, and none had the θ. With less, one that is
+// merely slow to apply a change would be named.
+const ignoredJobs, ignoredSeconds, ignoredSettles = 200, 30, 3
+
+// Tenure is what the jobs have shown since θ was last changed. The zero Tenure has seen none.
+type Tenure struct {
+	From    queue.Time `json:"from"` // the first job's end
+	Seconds float64    `json:"seconds"`
+	Jobs    float64    `json:"jobs"`
+	Applied bool       `json:"applied"` // whether any had that θ
+}
+
+// Add takes the next jobs. applied says whether a job's θ is the published one.
+func (t *Tenure) Add(jobs []observed.Job, applied func(theta []float64) bool) {
+	for i := range jobs {
+		j := &jobs[i]
+		if t.Jobs == 0 || j.To.Before(t.From) {
+			t.From = j.To // also after a clock was set back
+		}
+		t.Seconds, t.Jobs = j.To.Sub(t.From), t.Jobs+j.Count
+		t.Applied = t.Applied || applied(j.Theta)
+	}
+}
+
+// Ignored reports whether the service plainly does not apply θ.
+func (t *Tenure) Ignored(settle float64) bool {
+	return !t.Applied && t.Jobs >= ignoredJobs && t.Seconds >= max(ignoredSeconds, ignoredSettles*settle)
+}

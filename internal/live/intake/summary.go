@@ -1,0 +1,164 @@
+package intake
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/tuner/observed"
+)
+
+const (
+	maxBuckets = 1024
+	// atoms is the number of evenly spread sojourns that stand for a bucket.
+	atoms = 8
+	// edge is the part at either end of a summary's span that may have had another θ.
+	edge = 0.1
+)
+
+// A summary stands for many jobs, as a histogram does. docs/messages.md describes it.
+type summary struct {
+	From    stamp        `json:"from"`
+	To      stamp        `json:"to"`
+	Count   *float64     `json:"count"`
+	Sum     *float64     `json:"sum"`
+	Buckets [][2]float64 `json:"buckets"` // an upper bound, and the jobs within it
+	Failed  float64      `json:"failed"`
+	Theta   rawValue     `json:"theta"`
+}
+
+// takeSummary reads a text that is no job. It reports false if that is no summary either.
+func (in *Intake) takeSummary(m bus.Message, text []byte) (bool, error) {
+	var kind struct{ Count, Arrival, End json.RawMessage }
+	if json.Unmarshal(text, &kind) != nil || kind.Count == nil || kind.Arrival != nil || kind.End != nil {
+		return false, nil
+	}
+	if !in.config.Experiment {
+		return true, errors.New(`this is a summary, and replay needs each job: send jobs, or set gradient.method = "experiment"`)
+	}
+	var s summary
+	if err := json.Unmarshal(text, &s); err != nil {
+		return true, err
+	}
+	if err := s.check(); err != nil || *s.Count == 0 { // no job says nothing of the delay
+		return true, err
+	}
+	theta, assumed, err := in.thetaOf(&s, m)
+	if err != nil {
+		return true, err
+	}
+	in.block.Observed = s.appendJobs(in.block.Observed, observed.Job{
+		Theta: theta, Assumed: assumed, From: s.From.Time, To: s.To.Time, Summary: true, More: true,
+	})
+	in.state.Received += int64(math.Round(*s.Count))
+	in.state.Failed += int64(math.Round(s.Failed))
+	in.state.Coarse = s.coarse(in.config.Gradient.Threshold)
+	return true, nil
+}
+
+func (s *summary) check() error {
+	const mostJobs, longest = 1e12, 365 * 86400
+	switch {
+	case !s.From.set || !s.To.set || s.Count == nil || s.Sum == nil:
+		return errors.New("a summary needs from, to, count and sum")
+	case !s.From.Before(s.To.Time):
+		return fmt.Errorf("the summary's to is %.3g s before its from: it must be later", s.From.Sub(s.To.Time))
+	case *s.Count < 0 || *s.Count > mostJobs || *s.Sum < 0 || *s.Sum > longest**s.Count:
+		return fmt.Errorf("%g jobs cannot have taken %g s: give the count and the sum of this span alone", *s.Count, *s.Sum)
+	case s.Failed < 0 || s.Failed > *s.Count:
+		return fmt.Errorf("%g of %g jobs cannot have failed: count includes the failed ones", s.Failed, *s.Count)
+	case len(s.Buckets) > maxBuckets:
+		return fmt.Errorf("the summary has %d buckets, and the limit is %d: merge some", len(s.Buckets), maxBuckets)
+	}
+	before := [2]float64{-1, 0}
+	for _, b := range s.Buckets {
+		if b[0] < 0 || b[0] <= before[0] || b[0] > 1e100 || b[1] < before[1] || b[1] > *s.Count {
+			return fmt.Errorf("the bucket %v is out of order: bounds must rise from 0, and counts be cumulative and at most count", b)
+		}
+		before = b
+	}
+	return nil
+}
+
+// thetaOf returns the θ that a summary's jobs had, or nil if that changed meanwhile.
+func (in *Intake) thetaOf(s *summary, m bus.Message) (theta []float64, assumed bool, err error) {
+	given, err := in.decoder.decodeTheta(s.Theta)
+	if err != nil || whole(given) {
+		return given, false, err
+	}
+	published, steady := in.state.Published.throughout(s.From.Time, s.To.Time, timeOf(m.Stored))
+	if !steady {
+		return nil, true, nil
+	}
+	return complete(given, published), true, nil
+}
+
+// appendJobs appends jobs like the given one that have the summary's count, sum
+// and buckets. Nothing says which jobs failed, so they are taken evenly from all.
+func (s *summary) appendJobs(jobs []observed.Job, like observed.Job) []observed.Job {
+	count, sum := *s.Count, *s.Sum
+	add := func(sojourn, n float64, failed bool) {
+		if n > 0 {
+			like.Sojourn, like.Wait, like.Count, like.Failed = sojourn, sojourn, n, failed
+			jobs = append(jobs, like)
+		}
+	}
+	add(sum/count, s.Failed, true)
+
+	// The jobs lie at one place between the bounds of all buckets, the one that gives
+	// the sum. Those beyond the last bound take what is left of it.
+	var top [2]float64
+	least, room := 0.0, 0.0
+	for _, b := range s.Buckets {
+		least, room, top = least+(b[1]-top[1])*top[0], room+(b[1]-top[1])*(b[0]-top[0]), b
+	}
+	beyond, succeeded := count-top[1], 1-s.Failed/count
+	const inside = 1e-6 // a bucket does not include its lower bound
+	place := inside
+	if room > 0 {
+		place = numeric.Clamp((sum-least-beyond*top[0])/(room+beyond*top[0]), inside, 1)
+	}
+	if beyond > 0 {
+		place = min(place, 0.5)
+		add(max((sum-least-place*room)/beyond, top[0]*(1+inside)), beyond*succeeded, false)
+	}
+	var below [2]float64
+	for _, b := range s.Buckets {
+		for k := range atoms {
+			spread := min(place, 1-place) * (2*(float64(k)+0.5)/atoms - 1)
+			add(min(below[0]+(b[0]-below[0])*(place+spread), b[0]), (b[1]-below[1])*succeeded/atoms, false)
+		}
+		below = b
+	}
+	jobs[len(jobs)-1].More = false
+	return jobs
+}
+
+// coarse returns a warning if the share of jobs above the threshold has to be guessed.
+func (s *summary) coarse(threshold float64) string {
+	if threshold == 0 {
+		return ""
+	}
+	var nearest []float64
+	for _, b := range s.Buckets {
+		switch {
+		case math.Abs(b[0]-threshold) <= 1e-9*threshold:
+			return ""
+		case b[0] < threshold:
+			nearest = []float64{b[0]}
+		case len(nearest) == 0 || nearest[len(nearest)-1] < threshold:
+			nearest = append(nearest, b[0])
+		}
+	}
+	remedy := "give the histogram a bucket there"
+	switch len(nearest) {
+	case 1:
+		remedy = fmt.Sprintf("use the nearest bound, %g s, or %s", nearest[0], remedy)
+	case 2:
+		remedy = fmt.Sprintf("use one of the nearest bounds, %g s and %g s, or %s", nearest[0], nearest[1], remedy)
+	}
+	return fmt.Sprintf("%g s is not the bound of a bucket, so the share of slower jobs is a guess: %s", threshold, remedy)
+}

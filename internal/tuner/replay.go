@@ -1,0 +1,189 @@
+package tuner
+
+import (
+	"fmt"
+
+	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/optimizer"
+	"github.com/thetad/thetad/queue"
+)
+
+// A replayer learns from a model. It pushes each batch of jobs through an estimator
+// at the optimizer's θ, whatever θ they really had, and the optimizer steps on the gradient.
+type replayer struct {
+	problem    *problem.Problem
+	options    gradient.Options
+	batch      func(n float64) float64 // nil leaves it to the estimator
+	auto       bool                    // whether the gain is automatic
+	iterated   func()
+	percentile *modelled // nil unless the measure is one
+	estimator  *gradient.Estimator
+	optimizer  *optimizer.Optimizer
+	state
+}
+
+func newReplayer(p *problem.Problem, run uint64, iterated func()) (*replayer, error) {
+	t := &replayer{problem: p, iterated: iterated, batch: p.Batch, auto: p.Optimizer.Step == nil}
+	if !t.auto && t.batch == nil {
+		// A given gain knows nothing of the batch. This is the best in L'Ecuyer,
+		// Giroux and Glynn: it starts large enough, and outgrows every bias.
+		t.batch = func(n float64) float64 { return 100 + n }
+	}
+	t.options = p.Gradient.Resolve(p.Model)
+	t.options.Curvature = t.auto
+	t.options.Seed = queue.NewStream(p.Seed, run, "directions").Uint64()
+	if t.auto {
+		t.Shifts = newDetector(p.Model)
+	}
+	if p.Percentile > 0 {
+		t.percentile = newModelled(p)
+	}
+	var err error
+	if t.estimator, err = gradient.New(p.Model, t.options); err != nil {
+		return nil, err
+	}
+	if t.optimizer, err = optimizer.New(p.Start(run), p.Optimizer); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *replayer) feed(jobs queue.Jobs) error {
+	for at := 0; at < jobs.Len(); {
+		if !t.Open {
+			if err := t.begin(); err != nil {
+				return err
+			}
+		}
+		// A shift in the load is noticed at fixed places in a long batch.
+		const lookEvery = 256
+		end := min(jobs.Len(), at+lookEvery-int(t.Fed%lookEvery))
+		end = at + t.estimator.FeedRange(&jobs, at, end)
+		t.Rate.add(&jobs, at, end)
+		if t.percentile != nil {
+			t.percentile.serve(jobs.Slice(at, end), t.optimizer.Theta())
+		}
+		if t.auto {
+			t.Shifts.observe(&jobs, at, end)
+		}
+		at, t.Fed = end, t.Fed+int64(end-at)
+		if t.estimator.Done() || t.Shifts.Since > 0 && t.batch == nil && t.Fed%lookEvery == 0 {
+			if err := t.iterate(true); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// finish accounts for the jobs of a batch that the source was too short for. It
+// steps on them only if the size of batches was not given.
+func (t *replayer) finish() error {
+	if t.Open {
+		if err := t.iterate(t.batch == nil); err != nil {
+			return err
+		}
+	}
+	if err := t.refuse(t.Health.judge(t, leastJudged)); err != nil {
+		return err
+	}
+	if t.Seen > 0 && t.optimizer.N() == 0 {
+		t.Health.Problem = fmt.Sprintf("the %d jobs did not fill one batch, so θ has not moved: make optimizer.batch smaller, or give more jobs", t.Seen)
+	}
+	return nil
+}
+
+func (t *replayer) begin() error {
+	b := gradient.Batch{N: t.optimizer.N() + 1, Memory: t.optimizer.Memory(), Patience: longestPatience}
+	if t.auto {
+		b.Patience = numeric.Clamp(b.Memory/8, leastPatience, longestPatience)
+		b.Sunk = t.optimizer.Misled()
+	}
+	if t.batch != nil {
+		size := t.batch(float64(b.N))
+		if !numeric.Finite(size) {
+			err := input.Errorf(t.problem.Place("optimizer.batch"), "is %g at n = %d: it must be a finite number", size, b.N)
+			if err := t.refuse(err); err != nil {
+				return err
+			}
+			size = 100
+		}
+		b.Size = int64(numeric.Clamp(size, 1, 1e15) + 0.5)
+	}
+	t.estimator.Begin(t.optimizer.Theta(), b)
+	t.Open, t.Fed = true, 0
+	return nil
+}
+
+// The jobs in a row that may show an overload before the estimator gives up on
+// its method. Giving up on a cycle that would have ended biases θ, so patience
+// grows with the memory.
+const leastPatience, longestPatience = 256, 20_000
+
+// iterate ends the batch, and steps if it may.
+func (t *replayer) iterate(step bool) error {
+	est := t.estimator.End()
+	t.Open = false
+	objective := t.problem.Objective(est.Value, t.optimizer.Cost())
+	if !numeric.Finite(objective) {
+		return t.overflow(est)
+	}
+	t.Seen += est.Jobs
+	t.Total += objective * float64(est.Jobs)
+	t.Rate.close(t.optimizer.Memory(), est.Jobs)
+
+	if step = step && est.Gradient != nil; step {
+		var obs optimizer.Observation // filled in place: a literal is copied, which slows short batches
+		obs.Size, obs.Value, obs.Gradient, obs.Curvature = est.Weight, est.Value, est.Gradient, est.Curvature
+		if est.Stuck {
+			obs.Value = est.Delay
+		}
+		if t.optimizer.Step(&obs) != nil {
+			return t.overflow(est)
+		}
+		t.Used = t.Seen
+	}
+	if t.Shifts.Since > 0 {
+		t.forget(t.Shifts.Since)
+	}
+	if step {
+		t.iterated()
+	}
+	if t.Health.add(est) {
+		return t.refuse(t.Health.judge(t, healthWindow))
+	}
+	return nil
+}
+
+// overflow drops a batch that came to no number, and the queues that it spoiled.
+func (t *replayer) overflow(est *gradient.Estimate) (err error) {
+	fault := input.Errorf(t.problem.File, "at θ = %v, iteration %d has measure %g and gradient %v, and takes no finite step: "+
+		"check step, delta and the formulas there, or narrow the bounds", t.optimizer.Theta(), t.optimizer.N()+1, est.Value, est.Gradient)
+	if t.estimator, err = gradient.New(t.problem.Model, t.options); err != nil {
+		return err
+	}
+	t.Rate.Time = 0
+	return t.refuse(fault)
+}
+
+// refuse returns the fault, unless the run is live and must go on.
+func (t *replayer) refuse(fault error) error {
+	if fault != nil && t.problem.Live {
+		t.Health.Problem = fault.Error()
+		return nil
+	}
+	return fault
+}
+
+func (t *replayer) restart() { t.optimizer.Forget(0) }
+
+// forget keeps only the last so many jobs, since the load has shifted.
+func (t *replayer) forget(jobs float64) {
+	t.optimizer.Forget(jobs)
+	t.estimator.Forget(jobs)
+	t.Rate.Memory = min(t.Rate.Memory, jobs)
+	t.Shifts.restart()
+}

@@ -1,0 +1,97 @@
+package tuner
+
+import (
+	"encoding/json"
+	"errors"
+	"slices"
+
+	"github.com/thetad/thetad/internal/tuner/experiment"
+	"github.com/thetad/thetad/internal/tuner/observed"
+	"github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/queue"
+)
+
+// An experimenter learns from trials: on a live service, or on a simulated one.
+type experimenter struct {
+	Experiment *experiment.Experiment `json:"experiment"`
+	Service    *simulation            `json:"service,omitempty"` // nil on a live service
+
+	problem  *problem.Problem
+	run      uint64
+	meter    *observed.Meter
+	iterated func()
+}
+
+func newExperimenter(p *problem.Problem, run uint64, meter *observed.Meter, iterated func()) (x *experimenter, err error) {
+	x = &experimenter{problem: p, run: run, meter: meter, iterated: iterated}
+	if !p.Live {
+		x.Service = newSimulation(p)
+	}
+	x.Experiment, err = experiment.New(p, run)
+	return x, err
+}
+
+// Experiment returns the run's experiment, or nil if it replays.
+func (t *Tuner) Experiment() *experiment.Experiment {
+	if t.trials == nil {
+		return nil
+	}
+	return t.trials.Experiment
+}
+
+func (x *experimenter) report(j *observed.Job) {
+	if x.Experiment.Add(j, x.meter.Add(j)) {
+		x.iterated()
+	}
+}
+
+// feed serves one job at a time, since any of them may end a trial.
+func (x *experimenter) feed(jobs queue.Jobs) error {
+	for i := range jobs.Len() {
+		x.Service.serve(jobs.Slice(i, i+1), x.Experiment.Setting(), x.report)
+	}
+	return nil
+}
+
+func (x *experimenter) finish() error {
+	x.Experiment.Finish()
+	return nil
+}
+
+func (x *experimenter) restart()               { x.Experiment.Forget() }
+func (x *experimenter) recommended() []float64 { return x.Experiment.Recommended() }
+
+func (x *experimenter) status() Status {
+	e := x.Experiment.Status()
+	s := Status{
+		N: e.N, Jobs: e.Jobs, Theta: slices.Clone(x.Experiment.Setting()), Recommended: slices.Clone(x.recommended()),
+		Interval: e.Interval, MeanObjective: e.MeanObjective, Tried: e.Tried, Warnings: e.Warnings, unreachable: e.Unreachable,
+	}
+	if e.N > 0 {
+		s.Gradient, s.Measure, s.ArrivalRate = e.Gradient, e.Measure, e.ArrivalRate
+		if x.problem.Percentile > 0 {
+			s.Measure, _ = x.meter.Measure()
+		}
+	}
+	return s
+}
+
+// storedExperimenter is an experimenter without its methods.
+type storedExperimenter experimenter
+
+func (x *experimenter) MarshalJSON() ([]byte, error) { return json.Marshal((*storedExperimenter)(x)) }
+
+func (x *experimenter) UnmarshalJSON(data []byte) error {
+	fresh, err := newExperimenter(x.problem, x.run, x.meter, x.iterated)
+	if err != nil {
+		return err
+	}
+	if err := json.Unmarshal(data, (*storedExperimenter)(fresh)); err != nil {
+		return err
+	}
+	if fresh.Experiment == nil || (fresh.Service == nil) != x.problem.Live || fresh.Service != nil && !fresh.Service.fits() {
+		return errors.New("the stored state does not fit this configuration")
+	}
+	*x = *fresh
+	return nil
+}
