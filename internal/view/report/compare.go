@@ -21,6 +21,7 @@ func Compare(w io.Writer, r *compare.Result) error {
 	d.pictures()
 	d.section("Configuration")
 	d.configuration()
+	d.hideFolders(each(r.Variants, func(v compare.Variant) string { return v.Config })...)
 	return d.write(w)
 }
 

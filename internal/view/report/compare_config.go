@@ -43,7 +43,7 @@ func (a assignment) dotted() string {
 	}
 }
 
-func toml(list []assignment) string {
+func asTOML(list []assignment) string {
 	var text strings.Builder
 	var last assignment
 	for _, a := range list {
@@ -66,7 +66,7 @@ func (d comparison) configuration() {
 		return slices.ContainsFunc(all, func(list []assignment) bool { return !slices.Contains(list, a) })
 	})
 	d.add(block{Text: "All variants have these keys."})
-	d.add(block{Listing: &listing{Text: toml(shared)}})
+	d.add(block{Listing: &listing{Text: asTOML(shared)}})
 
 	t := table{Caption: "The keys that each variant adds.", Head: []cell{{Text: "Variant", Class: words}, {Text: "Keys", Class: words}}}
 	var whole strings.Builder

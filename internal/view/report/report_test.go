@@ -144,7 +144,7 @@ func TestCompareCutShort(t *testing.T) {
 func TestSharedKeys(t *testing.T) {
 	const text = "seed = 1\n\n[[queue.station]]\nservers = 2\n\n[[queue.station]]\nservers = 2\n\n[optimizer]\nbatch = 5"
 	list := assignments(text)
-	if got := toml(list); got != text {
+	if got := asTOML(list); got != text {
 		t.Errorf("the text came back as\n%s", got)
 	}
 	want := []string{"seed = 1", "queue.station[1].servers = 2", "queue.station[2].servers = 2", "optimizer.batch = 5"}

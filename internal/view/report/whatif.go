@@ -46,6 +46,7 @@ func WhatIf(w io.Writer, s Subject, r *whatif.Result) error {
 	}
 	d.section("Configuration")
 	d.add(block{Listing: &listing{Text: strings.TrimSpace(s.Config)}})
+	d.hideFolders(s.Config)
 	return d.write(w)
 }
 
