@@ -10,6 +10,7 @@
 package optimizer
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -34,22 +35,36 @@ type Observation struct {
 // Its state survives [encoding/json], into an Optimizer with as many parameters
 // and the same kind of gain. The region, the cost and the target may differ.
 type Optimizer struct {
-	opts      Options
-	projector *projector
-	state     state
+	opts  Options
+	state state
+	at    point
+	next  []float64
+}
 
-	cost     float64   // at θ
-	costGrad []float64 // at θ
-	next     []float64
+// A point is the iterate, with what is known exactly there.
+type point struct {
+	region   *projector
+	costFunc func(theta, grad []float64) float64
+
+	theta, costGradient []float64
+	cost                float64
+	size                []float64 // each parameter's [numeric.Size], or 1 if its bounds fix it
+}
+
+func (at *point) moveTo(theta []float64) {
+	at.theta, at.cost = theta, at.costFunc(theta, at.costGradient)
+	for p, x := range theta {
+		at.size[p] = cmp.Or(numeric.Size(x, at.region.Min[p], at.region.Max[p]), 1)
+	}
 }
 
 type state struct {
-	N       int64     `json:"n"`
-	Theta   []float64 `json:"theta"`
-	Y       []float64 `json:"y"`
-	Memory  float64   `json:"memory"`
-	Measure float64   `json:"measure"`
-	Price   float64   `json:"price"` // of the measure: 1, or the multiplier of a target
+	N          int64     `json:"n"`
+	Theta      []float64 `json:"theta"`
+	Y          []float64 `json:"y"`
+	Memory     float64   `json:"memory"` // k, the samples that θ rests on
+	Measure    float64   `json:"measure"`
+	Multiplier float64   `json:"price"` // λ, on the measure: 1, or the Lagrange multiplier of a target
 
 	Mean       []float64 `json:"mean,omitempty"` // of the iterates
 	MeanWeight float64   `json:"mean_weight,omitempty"`
@@ -63,8 +78,12 @@ var ErrNotFinite = errors.New("the gradient or the gain is not a finite number")
 var errObservation = errors.New("an observation needs a size above 0, a derivative for each parameter, " +
 	"and a second derivative for each pair of them or for none")
 
-// huge is a sum of squares beyond which the state might overflow.
-const huge = 1e150
+const (
+	huge            = 1e150 // a sum of squares beyond which the state might overflow
+	recency         = 3     // with less, a recent mean lags behind θ; with more, it is noisy
+	leastInfeasible = 2048  // samples before a target is unreachable: with fewer a far start looks so, with more the news is late
+	farAbove        = 8     // times the target: less drops the backlog's gradient in mere noise, more lets it mislead for longer
+)
 
 // New returns an optimizer at the point of the region nearest to start.
 func New(start []float64, opts Options) (*Optimizer, error) {
@@ -82,11 +101,10 @@ func New(start []float64, opts Options) (*Optimizer, error) {
 		opts.Cost = func(_, _ []float64) float64 { return 0 }
 	}
 	o := &Optimizer{
-		opts:      opts,
-		projector: newProjector(opts.Region),
-		state:     state{Theta: slices.Clone(start), Y: make([]float64, d)},
-		costGrad:  make([]float64, d),
-		next:      make([]float64, d),
+		opts:  opts,
+		state: state{Theta: slices.Clone(start), Y: make([]float64, d)},
+		at:    point{region: newProjector(opts.Region), costFunc: opts.Cost, costGradient: make([]float64, d), size: make([]float64, d)},
+		next:  make([]float64, d),
 	}
 	if opts.Step == nil {
 		o.state.Auto, o.state.Memory = newNewton(d), firstMemory
@@ -99,7 +117,7 @@ func New(start []float64, opts Options) (*Optimizer, error) {
 func (o *Optimizer) settle() {
 	s := &o.state
 	if !o.opts.HasTarget {
-		s.Price = 1
+		s.Multiplier = 1
 	}
 	if !o.opts.Average {
 		s.Mean, s.MeanWeight = nil, 0
@@ -108,37 +126,38 @@ func (o *Optimizer) settle() {
 	}
 	for _, theta := range [][]float64{s.Theta, s.Mean} {
 		if theta != nil && !o.opts.Region.Contains(theta) {
-			o.projector.project(theta, nil)
+			o.at.region.project(theta, nil)
 		}
 	}
-	o.cost = o.opts.Cost(s.Theta, o.costGrad)
+	o.at.moveTo(s.Theta)
 }
 
 // Step takes one step. After an error θ is as it was.
 func (o *Optimizer) Step(obs *Observation) error {
 	s := &o.state
 	d := len(obs.Gradient)
-	if d != len(s.Y) || d != len(o.costGrad) || obs.Curvature != nil && len(obs.Curvature) != d*d || !(obs.Size > 0) {
+	if d != len(s.Y) || obs.Curvature != nil && len(obs.Curvature) != d*d || !(obs.Size > 0) {
 		return errObservation
 	}
-	magnitude := obs.Value*obs.Value + obs.Size
+	squares := obs.Value*obs.Value + obs.Size
 	for p, g := range obs.Gradient {
-		c := o.costGrad[p]
-		s.Y[p], magnitude = c+s.Price*g, magnitude+g*g+c*c
+		c := o.at.costGradient[p]
+		s.Y[p] = c + s.Multiplier*g
+		squares += g*g + c*c
 	}
-	if !(magnitude < huge) {
+	if !(squares < huge) {
 		clear(s.Y)
 		return ErrNotFinite
 	}
 	weight := 1.0
 	if s.N > 0 {
-		weight = recency * obs.Size / (s.Memory + recency*obs.Size)
+		weight = recentWeight(obs.Size, s.Memory)
 	}
 	s.Measure += weight * (obs.Value - s.Measure)
 
 	var err error
 	if s.Auto != nil {
-		err = s.Auto.step(o, obs, weight)
+		err = o.newtonStep(obs, weight)
 	} else {
 		err = o.givenStep(obs)
 	}
@@ -148,25 +167,24 @@ func (o *Optimizer) Step(obs *Observation) error {
 	return err
 }
 
-// recency is how much faster than the gradient a "recent" mean forgets. In such
-// a mean, sample i of k has a weight that grows as (i/k)^(recency−1).
-const recency = 3
+// recentWeight returns the weight of a batch in a "recent" mean, where sample i
+// of k counts as (i/k)^(recency−1).
+func recentWeight(size, memory float64) float64 { return recency * size / (memory + recency*size) }
 
 // givenStep applies the user's gain. A target makes it a primal-dual step.
 func (o *Optimizer) givenStep(obs *Observation) error {
 	s := &o.state
 	gain := o.opts.Step(float64(s.N + 1))
 	for p, y := range s.Y {
-		if o.next[p] = s.Theta[p] - gain*y; !numeric.Finite(o.next[p]) {
+		o.next[p] = s.Theta[p] - gain*y
+		if !numeric.Finite(o.next[p]) {
 			return ErrNotFinite
 		}
 	}
 	if o.opts.HasTarget {
-		s.Price = max(s.Price+gain*(obs.Value/o.opts.Target-1), 0)
+		s.Multiplier = max(s.Multiplier+gain*(obs.Value/o.opts.Target-1), 0)
 	}
-	if !o.opts.Region.inBox(o.next) || len(o.projector.Constraints) > 0 {
-		o.projector.project(o.next, nil)
-	}
+	o.at.region.project(o.next, nil)
 	o.move(1)
 	s.Memory += obs.Size
 	return nil
@@ -175,16 +193,16 @@ func (o *Optimizer) givenStep(obs *Observation) error {
 // move makes next the iterate, with the given weight in their mean.
 func (o *Optimizer) move(weight float64) {
 	s := &o.state
-	if len(o.projector.Constraints) == 0 || o.opts.Region.Contains(o.next) {
+	if len(o.at.region.Constraints) == 0 || o.opts.Region.Contains(o.next) {
 		s.Theta, o.next = o.next, s.Theta
-		o.cost = o.opts.Cost(s.Theta, o.costGrad)
+		o.at.moveTo(s.Theta)
 	}
 	if s.Mean != nil {
 		s.MeanWeight += weight
 		for p, x := range s.Theta {
 			s.Mean[p] += weight / s.MeanWeight * (x - s.Mean[p])
 		}
-		o.projector.clamp(s.Mean, s.Mean)
+		o.at.region.clamp(s.Mean, s.Mean)
 	}
 }
 
@@ -193,7 +211,7 @@ func (o *Optimizer) move(weight float64) {
 func (o *Optimizer) Forget(samples float64) {
 	if a := o.state.Auto; a != nil {
 		a.Age = min(a.Age, max(samples, 0))
-		a.cut(o, samples)
+		o.state.cutMemory(samples)
 		a.Trail.restart()
 	}
 }
@@ -219,7 +237,7 @@ func (o *Optimizer) Interval() [][2]float64 {
 	if o.state.Auto == nil {
 		return nil
 	}
-	return o.state.Auto.Trail.interval(o)
+	return o.state.Auto.Trail.interval(o.Recommended(), o.state.Mean != nil, &o.opts.Region)
 }
 
 // Gradient returns Y, the gradient of measure + cost as last observed. Under a
@@ -230,7 +248,7 @@ func (o *Optimizer) Gradient() []float64 { return o.state.Y }
 func (o *Optimizer) Measure() float64 { return o.state.Measure }
 
 // Cost returns the cost at the iterate.
-func (o *Optimizer) Cost() float64 { return o.cost }
+func (o *Optimizer) Cost() float64 { return o.at.cost }
 
 // Memory returns the number of samples that the iterate rests on.
 func (o *Optimizer) Memory() float64 { return o.state.Memory }
@@ -239,14 +257,15 @@ func (o *Optimizer) Memory() float64 { return o.state.Memory }
 // measure is least, and is still above the target.
 func (o *Optimizer) Unreachable() bool {
 	a := o.state.Auto
-	return a != nil && o.opts.HasTarget && a.Beyond > max(a.Age/2, 16*firstMemory)
+	return a != nil && o.opts.HasTarget && a.Infeasible > max(a.Age/2, leastInfeasible)
 }
 
 // Misled reports whether the automatic gain expects each step to meet the target,
 // while the measure stays far above it. The gradients then promise too much.
+// It is low-level: it tells a queue's estimator when to take the backlog as given.
 func (o *Optimizer) Misled() bool {
 	a := o.state.Auto
-	return a != nil && o.opts.HasTarget && a.Beyond == 0 && o.state.Measure > 8*o.opts.Target
+	return a != nil && o.opts.HasTarget && a.Infeasible == 0 && o.state.Measure > farAbove*o.opts.Target
 }
 
 // MarshalJSON implements [json.Marshaler].
@@ -259,7 +278,7 @@ func (o *Optimizer) UnmarshalJSON(data []byte) error {
 		return err
 	}
 	d := len(o.next)
-	if d == 0 || s.N < 0 || s.Memory < 0 || s.Price < 0 || s.MeanWeight < 0 || len(s.Theta) != d || len(s.Y) != d ||
+	if d == 0 || s.N < 0 || s.Memory < 0 || s.Multiplier < 0 || s.MeanWeight < 0 || len(s.Theta) != d || len(s.Y) != d ||
 		s.Mean != nil && len(s.Mean) != d || (s.Auto == nil) != (o.opts.Step != nil) || s.Auto != nil && !s.Auto.fits(d) {
 		return errors.New("optimizer: the stored state does not fit these options")
 	}

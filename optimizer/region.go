@@ -22,6 +22,13 @@ type Constraint struct {
 	Equal bool
 }
 
+const (
+	rounding   = 1e-9  // of a sum: less refuses shares that were written in decimals, more lets θ break a constraint
+	projected  = 1e-13 // a projection must come this near, so that later rounding stays within the first
+	lastBits   = 1e-15 // a change that ends the rounds: less may never come, and more ends them early
+	mostRounds = 5000  // fewer leave overlapping constraints unmet, and more only delay ErrEmpty
+)
+
 // ErrEmpty is the error of a region with no point in it.
 var ErrEmpty = errors.New("no θ within its bounds satisfies the constraints")
 
@@ -44,7 +51,8 @@ func (r Region) Check() error {
 			}
 		}
 	}
-	if r.Project(middle); !r.Contains(middle) {
+	r.Project(middle)
+	if !r.Contains(middle) {
 		return ErrEmpty
 	}
 	return nil
@@ -52,16 +60,7 @@ func (r Region) Check() error {
 
 // Contains reports whether theta is within the bounds, and keeps the constraints
 // but for rounding.
-func (r Region) Contains(theta []float64) bool { return r.within(theta, 1e-9) }
-
-func (r *Region) inBox(theta []float64) bool {
-	for p, x := range theta {
-		if !(x >= r.Min[p] && x <= r.Max[p]) {
-			return false
-		}
-	}
-	return true
-}
+func (r Region) Contains(theta []float64) bool { return r.within(theta, rounding) }
 
 func (r *Region) within(theta []float64, tolerance float64) bool {
 	for _, c := range r.Constraints {
@@ -77,18 +76,23 @@ func (r *Region) within(theta []float64, tolerance float64) bool {
 			return false
 		}
 	}
-	return r.inBox(theta)
+	for p, x := range theta {
+		if !(x >= r.Min[p] && x <= r.Max[p]) {
+			return false
+		}
+	}
+	return true
 }
 
 // Project moves theta to the nearest point of the region.
 func (r Region) Project(theta []float64) { r.ProjectScaled(theta, nil) }
 
 // ProjectScaled is [Region.Project] for parameters that are not alike: it moves
-// each in proportion to its ease, which must be positive.
-func (r Region) ProjectScaled(theta, ease []float64) { newProjector(r).project(theta, ease) }
+// each in proportion to its entry in a diagonal preconditioner, which must be positive.
+func (r Region) ProjectScaled(theta, scale []float64) { newProjector(r).project(theta, scale) }
 
-// A projector finds the point x of a region that minimizes Σ (xₚ − yₚ)² / easeₚ.
-// That point is the box's nearest to y − ease·Σ λ, with a multiplier λ for each
+// A projector finds the point x of a region that minimizes Σ (xₚ − yₚ)² / scaleₚ.
+// That point is the box's nearest to y − scale·Σ λ, with a multiplier λ for each
 // constraint. These are solved for in turn (Hildreth, "A quadratic programming
 // procedure"), which takes one round unless constraints share a parameter.
 type projector struct {
@@ -105,22 +109,22 @@ func newProjector(r Region) *projector {
 	}
 }
 
-// project replaces y by x. A nil ease is 1 for every parameter.
-func (r *projector) project(y, ease []float64) {
+// project replaces y by x. A nil scale is 1 for every parameter.
+func (r *projector) project(y, scale []float64) {
 	if len(r.Constraints) == 0 {
 		r.clamp(y, y)
 		return
 	}
-	if ease == nil {
-		ease = r.even
+	if scale == nil {
+		scale = r.even
 	}
 	// From far away, rounding can leave x just outside. From there it cannot.
 	for range 3 {
-		r.solve(y, ease)
-		if r.within(y, 1e-13) {
+		r.solve(y, scale)
+		if r.within(y, projected) {
 			return
 		}
-		ease = r.even
+		scale = r.even
 	}
 }
 
@@ -130,20 +134,20 @@ func (r *Region) clamp(x, y []float64) {
 	}
 }
 
-func (r *projector) solve(y, ease []float64) {
+func (r *projector) solve(y, scale []float64) {
 	copy(r.free, y)
 	clear(r.lambda)
-	for range 5000 {
+	for range mostRounds {
 		settled := true
 		for i, c := range r.Constraints {
-			change := r.multiplier(c, ease)
+			change := r.multiplier(c, scale)
 			if !c.Equal {
 				change = max(change, -r.lambda[i])
 			}
 			r.lambda[i] += change
 			for _, p := range c.Sum {
-				r.free[p] -= change * ease[p]
-				settled = settled && math.Abs(change*ease[p]) <= 1e-15*(math.Abs(r.free[p])+math.Abs(c.Bound))
+				r.free[p] -= change * scale[p]
+				settled = settled && math.Abs(change*scale[p]) <= lastBits*(math.Abs(r.free[p])+math.Abs(c.Bound))
 			}
 		}
 		if settled {
@@ -155,7 +159,7 @@ func (r *projector) solve(y, ease []float64) {
 
 // multiplier returns the change of c's multiplier that brings its sum to its
 // bound, or as near as the box allows. The sum is piecewise linear in it.
-func (r *projector) multiplier(c Constraint, ease []float64) float64 {
+func (r *projector) multiplier(c Constraint, scale []float64) float64 {
 	excess := -c.Bound
 	for _, p := range c.Sum {
 		excess += numeric.Clamp(r.free[p], r.Min[p], r.Max[p])
@@ -165,12 +169,12 @@ func (r *projector) multiplier(c Constraint, ease []float64) float64 {
 		slope, corner := 0.0, math.Inf(1)
 		for _, p := range c.Sum {
 			// The parameter moves for changes from enter to leave.
-			a, b := sign*(r.free[p]-r.Max[p])/ease[p], sign*(r.free[p]-r.Min[p])/ease[p]
+			a, b := sign*(r.free[p]-r.Max[p])/scale[p], sign*(r.free[p]-r.Min[p])/scale[p]
 			switch enter, leave := min(a, b), max(a, b); {
 			case at < enter:
 				corner = min(corner, enter)
 			case at < leave:
-				slope, corner = slope+ease[p], min(corner, leave)
+				slope, corner = slope+scale[p], min(corner, leave)
 			}
 		}
 		if math.IsInf(corner, 1) {

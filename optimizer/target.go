@@ -2,58 +2,54 @@ package optimizer
 
 import "github.com/thetad/thetad/internal/base/numeric"
 
-// Under a target the automatic gain takes Newton's step on the Lagrangian,
-// cost + price·measure, and then one along the measure's gradient that makes the
-// model meet the target. The length of that second step corrects the price. So
-// the price keeps rising for as long as the observed measure is too high,
-// whatever the model has promised.
-
+// The multiplier λ is measured against its natural size, at which the measure is
+// about as steep as the cost.
 const (
-	// The price is kept below this multiple of its natural size. There the cost
-	// hardly counts, and θ goes to where the measure is least.
-	highestPrice = 1e4
-	// A step is scaled as if the price were at least this multiple.
-	lowestPrice = 0.1
-	// priceGain makes the price forget faster than θ: its errors slow θ down, and
-	// its noise does little harm.
-	priceGain = 2
+	highestMultiplier = 1e4 // with less, the cost keeps θ off the least measure; with more, λ is slow to come down
+	lowestMultiplier  = 0.1 // as the preconditioner sees it: with less θ leaps over the target, with more it creeps
+	multiplierGain    = 2   // λ's gain over θ's: with less, its errors slow θ down; with more, it is noisy
+	bisections        = 30  // fewer leave an error in λ that outlasts the noise, and more only take time
 )
 
-// aimAtTarget sets o.next, and reports whether the model meets the target there.
-func (a *newton) aimAtTarget(o *Optimizer, natural float64) bool {
-	price := &o.state.Price
-	misses := func(extra float64) bool {
-		a.aim(o, extra)
-		level := a.Level
-		for p, x := range o.state.Theta {
-			level += a.Shape.Normal[p] * (o.next[p] - x)
+// descendToTarget sets next to the step on the Lagrangian, cost + (λ + e)·measure,
+// with the e at which the model just meets the target. It returns the next
+// multiplier, λ + 2e, and whether there is such a step. So λ keeps rising for as long
+// as the observed measure is too high, whatever the model has promised.
+func (m *model) descendToTarget(next []float64, at *point, λ, target float64) (multiplier float64, feasible bool) {
+	natural := m.Past.naturalMultiplier(at, target)
+	m.precondition(at, λ, lowestMultiplier*natural)
+	meets := func(e float64) bool {
+		m.descend(next, at, e)
+		level := m.Level
+		for p, x := range at.theta {
+			level += m.Past.Gradient[p] * (next[p] - x)
 		}
-		return level > o.opts.Target
+		return !(level > target)
 	}
-	lo, hi := -*price/priceGain, numeric.Clamp(highestPrice*natural-*price, 0, *price+natural)/priceGain
-	met := true
-	if !misses(lo) {
-		hi = lo
-	} else if met = !misses(hi); met {
-		for range 30 {
-			if middle := (lo + hi) / 2; misses(middle) {
-				lo = middle
-			} else {
+	// In one step, λ may fall to 0, or rise to twice itself plus its natural size.
+	lo := -λ / multiplierGain
+	hi := numeric.Clamp(highestMultiplier*natural-λ, 0, λ+natural) / multiplierGain
+	switch {
+	case meets(lo):
+		hi, feasible = lo, true
+	case meets(hi):
+		feasible = true
+		for range bisections {
+			if middle := (lo + hi) / 2; meets(middle) {
 				hi = middle
+			} else {
+				lo = middle
 			}
 		}
 	}
-	*price = numeric.Clamp(*price+priceGain*hi, 0, highestPrice*natural)
-	return met
+	return numeric.Clamp(λ+multiplierGain*hi, 0, highestMultiplier*natural), feasible
 }
 
-// naturalPrice returns the price at which the measure is about as steep as the cost.
-func (h *shape) naturalPrice(o *Optimizer) float64 {
-	cost, measure := 0.0, o.opts.Target/1000 // a share can be flat at 0 and at 1
-	for p, spread := range h.Spread {
-		size := o.size(p)
+func (h *derivatives) naturalMultiplier(at *point, target float64) float64 {
+	cost, measure := 0.0, target/1000 // never 0, though a share of jobs is flat at 0 and at 1
+	for p, size := range at.size {
 		cost += h.CostBound[p] * size * size
-		measure += spread * size
+		measure += h.Magnitude[p] * size
 	}
 	return cost / measure
 }

@@ -8,9 +8,11 @@ import (
 )
 
 const (
-	blocksInMemory = 32 // a block is this part of the memory, so it grows with it
-	keptBlocks     = 64
-	intervalBlocks = 48 // the fewest that give an interval
+	blocksInMemory = 32   // a block is this part of k: shorter ones are correlated, and longer ones see a stall late
+	keptBlocks     = 64   // fewer give a noisy interval, and more reach back to another θ
+	intervalBlocks = 48   // the fewest that give an interval: with fewer, θ may still be on its way; with more, it comes late
+	deepestCut     = 8    // of k by one stall: more loses much to a false alarm, and less needs several alarms
+	leastDrift     = 1e-7 // in a parameter's size: less takes rounding for a stall, and more misses a slow one
 )
 
 // trail is the recent path of θ, in blocks. A block's movement over its gain is
@@ -50,22 +52,25 @@ func (t *trail) restart() {
 	t.Gain, t.Size, t.Blocks, t.Calm = 0, 0, t.Blocks[:0], 0
 }
 
-// extend adds a step. One that was clipped says nothing of the noise.
-func (t *trail) extend(o *Optimizer, step []float64, gain, size float64, clipped bool) {
-	t.Variance = (1-gain)*(1-gain)*t.Variance + gain*gain/size
-	if o.state.Mean != nil {
-		w, c := size/o.state.MeanWeight, (1-gain)*t.Covariance
+// propagate carries the variances through a step of gain γ on so many samples,
+// where θ ← (1 − γ)·θ + γ·noise. meanWeight is 0 unless the iterates are averaged.
+func (t *trail) propagate(γ, size, meanWeight float64) {
+	t.Variance = (1-γ)*(1-γ)*t.Variance + γ*γ/size
+	if meanWeight > 0 {
+		w, c := size/meanWeight, (1-γ)*t.Covariance
 		t.MeanVariance = (1-w)*(1-w)*t.MeanVariance + 2*w*(1-w)*c + w*w*t.Variance
 		t.Covariance = (1-w)*c + w*t.Variance
 	}
-	if clipped {
-		return
-	}
+}
+
+// extend adds a step to the open block, and closes that once it is long enough.
+func (t *trail) extend(step []float64, γ, size, memory float64) {
 	for p, x := range step {
 		t.Moved[p] += x
 	}
-	t.Gain += gain
-	if t.Size += size; t.Size*blocksInMemory >= o.state.Memory {
+	t.Gain += γ
+	t.Size += size
+	if t.Size*blocksInMemory >= memory {
 		t.closeBlock()
 	}
 }
@@ -87,64 +92,64 @@ func (t *trail) closeBlock() {
 	t.Gain, t.Size, t.Calm = 0, 0, min(t.Calm+1, len(t.Blocks))
 }
 
-// stalled returns by what to divide the memory. That is more than 1 when a block
-// has just closed and the recent ones all lean one way: the gain has then
-// decayed before θ arrived.
-func (t *trail) stalled(o *Optimizer) float64 {
-	if t.Size > 0 {
-		return 1
-	}
+// stall returns by what to divide k. That is more than 1 when a block has just
+// closed and the recent ones all go one way: the gain has then decayed before θ
+// arrived.
+func (t *trail) stall(sizes []float64) float64 {
 	for _, test := range stallTests {
-		if t.Calm < test.blocks {
+		if t.Size > 0 || t.Calm < test.blocks {
 			break
 		}
-		// The more parameters, the more chances of a false alarm.
-		limit := test.score + 0.4*math.Log(float64(len(t.Moved)))
-		if lean := t.lean(o, test.blocks); lean > limit {
+		// Each parameter is a chance of a false alarm. This keeps their sum about level.
+		limit := test.limit + 0.4*math.Log(float64(len(sizes)))
+		if statistic := tStatistic(t.Blocks[len(t.Blocks)-test.blocks:], sizes); statistic > limit {
 			t.Calm = 0
-			return min(test.cut*lean/limit, 8)
+			return min(test.cut*statistic/limit, deepestCut)
 		}
 	}
 	return 1
 }
 
-// stallTests each give a false alarm on about one look in 3,000. The longer one
-// sees a drift that comes in bursts.
+// stallTests each give a false alarm on about one look in 3,000. Lower limits or
+// deeper cuts would cost precision, and the reverse would leave θ stalled for
+// longer. The longer test sees a drift that comes in bursts.
 var stallTests = [...]struct {
 	blocks     int
-	score, cut float64
+	limit, cut float64
 }{{16, 4.5, 2}, {40, 3.6, 4}}
 
-// lean returns the largest t statistic of a parameter's last n blocks.
-func (t *trail) lean(o *Optimizer, n int) (worst float64) {
-	const negligible = 1e-7
-	for p := range t.Moved {
-		mean, square, unit := 0.0, 0.0, 1/o.size(p)
-		for _, b := range t.Blocks[len(t.Blocks)-n:] {
+// tStatistic returns the largest, over the parameters, of the blocks' mean step
+// over its standard error.
+func tStatistic(blocks []block, sizes []float64) (largest float64) {
+	n := float64(len(blocks))
+	for p, size := range sizes {
+		mean, square, unit := 0.0, 0.0, 1/size
+		for _, b := range blocks {
 			step := b.Step[p] * unit
 			mean, square = mean+step, square+step*step
 		}
-		mean, square = mean/float64(n), square/float64(n)
-		worst = max(worst, math.Abs(mean)/(math.Sqrt(max(square-mean*mean, 0)/float64(n-1))+negligible))
+		mean, square = mean/n, square/n
+		standardError := math.Sqrt(max(square-mean*mean, 0) / (n - 1))
+		largest = max(largest, math.Abs(mean)/(standardError+leastDrift))
 	}
-	return worst
+	return largest
 }
 
 // interval estimates the noise by overlapping batch means (Meketon and Schmeiser,
 // "Overlapping batch means: something for nothing?").
-func (t *trail) interval(o *Optimizer) [][2]float64 {
-	const window = 3
+func (t *trail) interval(centre []float64, averaged bool, region *Region) [][2]float64 {
+	const window = 3 // blocks: fewer miss their correlation, and more leave few degrees of freedom
 	n := len(t.Blocks)
 	if n < intervalBlocks {
 		return nil
 	}
 	variance := t.Variance
-	if o.state.Mean != nil {
+	if averaged {
 		variance = t.MeanVariance
 	}
 	quantile := numeric.Student(1.5*(float64(n)/window-1), 0.05)
 	interval := make([][2]float64, len(t.Moved))
-	for p, x := range o.Recommended() {
+	for p, x := range centre {
 		noise := 0.0
 		for i := range n - window + 1 {
 			sum, size := 0.0, 0.0
@@ -157,7 +162,7 @@ func (t *trail) interval(o *Optimizer) [][2]float64 {
 		if !numeric.Finite(half) {
 			return nil
 		}
-		interval[p] = [2]float64{max(x-half, o.projector.Min[p]), min(x+half, o.projector.Max[p])}
+		interval[p] = [2]float64{max(x-half, region.Min[p]), min(x+half, region.Max[p])}
 	}
 	return interval
 }
