@@ -56,7 +56,8 @@ func (o Options) Resolve(m *queue.Model) Options {
 // bestSmoothing leaves finite differences plain, since they need no smoothing.
 func (o Options) bestSmoothing(m *queue.Model) Smoothing {
 	if o.Method.Traits().Pathwise {
-		for _, o.Smooth = range []Smoothing{SmoothBoth, SmoothService, SmoothArrival} {
+		for _, smooth := range []Smoothing{SmoothBoth, SmoothService, SmoothArrival} {
+			o.Smooth = smooth
 			if o.checkSmooth(m) == nil {
 				return o.Smooth
 			}
@@ -116,7 +117,7 @@ func (o Options) checkLikelihood(m *queue.Model) error {
 }
 
 func (o Options) checkSmooth(m *queue.Model) error {
-	pathwise, ownService := o.Method.Traits().Pathwise, o.Measure.def().ownService
+	pathwise, ownService := o.Method.Traits().Pathwise, o.Measure.Traits().ownService
 	if o.Smooth == SmoothNone {
 		if pathwise {
 			return refuse("method", "%s is wrong for %s unless it is smoothed, which takes one simulated station "+
@@ -153,8 +154,9 @@ func (o Options) varies(f queue.Func) bool {
 	if f == nil {
 		return false
 	}
+	const points = 64 // fewer could miss a formula that is flat in most places, and more only take time
 	theta, grad := make([]float64, len(o.Min)), make([]float64, len(o.Min))
-	for point, u := 0, 0.0; point < 64; point++ {
+	for point, u := 0, 0.0; point < points; point++ {
 		for p := range theta {
 			_, u = math.Modf(u + math.Phi)
 			theta[p] = o.Min[p] + u*(o.Max[p]-o.Min[p])

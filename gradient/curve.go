@@ -54,7 +54,7 @@ func NewCurve(m *queue.Model, opts Options, start []float64, horizon int64, poin
 		for i := range c.variables {
 			v, dLogScale := &c.variables[i], make([]float64, m.Parameters)
 			v.chain(dLogScale, to, 1)
-			tilts[i] = newTilt(c.lawOf(v), scaleOf(v, to)/scaleOf(v, from), dLogScale)
+			tilts[i] = newTilt(v.law, v.scale(to)/v.scale(from), dLogScale)
 		}
 		point := newReweighing(tilts, m.Parameters, pathwise)
 		if c.opts.method.Regenerative {
@@ -63,20 +63,6 @@ func NewCurve(m *queue.Model, opts Options, start []float64, horizon int64, poin
 		c.points = append(c.points, point)
 	}
 	return c, nil
-}
-
-func (c *Curve) lawOf(v *variable) queue.Law {
-	if v.stage == gapStage {
-		return c.opts.Laws.Arrivals
-	}
-	return c.opts.Laws.Work[v.station]
-}
-
-func scaleOf(v *variable, s *queue.Setting) float64 {
-	if v.stage == gapStage {
-		return s.Stations[v.station].Stretch
-	}
-	return s.Stations[v.station].Scale
 }
 
 // check refuses what has no likelihood ratio, and finds the variables and the smoothing.
@@ -105,11 +91,12 @@ func (c *Curve) check(m *queue.Model, start []float64) error {
 	if err != nil {
 		return refuse("method", "likelihood ratios need an exponential, gamma, Weibull or lognormal law for each time that θ scales")
 	}
-	if c.variables = byRoute[0]; len(c.variables) > queue.MaxParameters {
+	c.variables = byRoute[0]
+	if len(c.variables) > queue.MaxParameters {
 		return refuse("method", "likelihood ratios take at most %d times that θ scales, not %d", queue.MaxParameters, len(c.variables))
 	}
-	for i := range c.variables {
-		if !(scaleOf(&c.variables[i], m.At(start)) > 0) {
+	for _, v := range c.variables {
+		if !(v.scale(m.At(start)) > 0) {
 			return refuse("method", "a time that is 0 at the start has no likelihood ratio")
 		}
 	}
@@ -123,7 +110,8 @@ func (c *Curve) check(m *queue.Model, start []float64) error {
 // value would depend on θ itself, and not only through the times drawn.
 func (c *Curve) chooseSmoothing(m *queue.Model) error {
 	o := c.opts
-	for _, o.Smooth = range []Smoothing{SmoothArrival, SmoothService} {
+	for _, smooth := range []Smoothing{SmoothArrival, SmoothService} {
+		o.Smooth = smooth
 		scaled := func(v variable) bool { return (v.stage == gapStage) == (o.Smooth == SmoothArrival) }
 		if o.checkSmooth(m) == nil && !slices.ContainsFunc(c.variables, scaled) {
 			return nil
@@ -137,7 +125,8 @@ func (c *Curve) chooseSmoothing(m *queue.Model) error {
 func (c *Curve) scaledModel(m *queue.Model, s *queue.Setting) *queue.Model {
 	term := func(value float64, v int, power float64) queue.Func {
 		return func(_, grad []float64) float64 {
-			if clear(grad); v >= 0 && grad != nil {
+			clear(grad)
+			if v >= 0 && grad != nil {
 				grad[v] = power * value
 			}
 			return value
@@ -161,10 +150,10 @@ func (c *Curve) Feed(jobs queue.Jobs) (taken int) {
 	regenerative := c.opts.method.Regenerative
 	for taken < jobs.Len() {
 		room := c.horizon - int64(c.open.size)
-		if regenerative {
-			if room = c.horizon - c.closed; c.horizon == 0 {
-				room = stride
-			}
+		if c.horizon == 0 {
+			room = stride
+		} else if regenerative {
+			room = c.horizon - c.closed // a job ends at most one cycle
 		}
 		if room == 0 {
 			break
@@ -174,7 +163,8 @@ func (c *Curve) Feed(jobs queue.Jobs) (taken int) {
 		for i := range part.Len() {
 			c.add(&part, i, regenerative && c.path.out.Fresh[i])
 		}
-		if taken += part.Len(); !regenerative && int64(c.open.size) == c.horizon {
+		taken += part.Len()
+		if !regenerative && int64(c.open.size) == c.horizon {
 			c.close()
 			c.path.empty()
 		}
@@ -203,7 +193,8 @@ func (c *Curve) add(jobs *queue.Jobs, i int, fresh bool) {
 			c.count(v, jobs, i)
 		}
 	}
-	if c.open.size++; !early {
+	c.open.size++
+	if !early {
 		c.read(i)
 	}
 }

@@ -21,7 +21,8 @@ type ratio interface {
 }
 
 // groups is how many groups the cycles are dealt into, for the jackknife and the
-// variance. Both then take one pass and constant memory.
+// variance. Both then take one pass and constant memory. Fewer groups would give a
+// noisy variance, and more would swell the state.
 const groups = 128
 
 // cycles cuts the jobs into regenerative cycles, for a ratio. A cycle counts in
@@ -53,7 +54,8 @@ func (c *cycles) begin(e *Estimator, _ int) {
 	for _, group := range c.used() {
 		clear(group)
 	}
-	if c.Closed = 0; e.Batch.Empty {
+	c.Closed = 0
+	if e.Batch.Empty {
 		clear(c.Open)
 	}
 }
@@ -94,7 +96,8 @@ func (c *cycles) end(e *Estimator, est *Estimate) {
 	clear(shift)
 	clear(squares)
 	// Taking a group out gives the jackknife (Quenouille's, for groups whose sizes
-	// differ by one). Taking out a trace of it gives the delta method.
+	// differ by one). Taking out a tiny part of it gives the delta method: a larger
+	// part would not be linear, and a smaller one would be lost in rounding.
 	part, n := 1e-4, float64(len(c.used()))
 	if e.opts.Jackknife {
 		part = 1

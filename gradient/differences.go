@@ -11,23 +11,35 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
-var fd = methodDef{
-	name:         FD,
-	MethodTraits: MethodTraits{Description: "finite differences on separate jobs", Differences: true, SeparateJobs: true},
-	build:        newDifferences,
+var fd = MethodTraits{
+	name: FD, Description: "finite differences on separate jobs", Differences: true, SeparateJobs: true,
+	build: newDifferences,
 }
 
-var fdc = methodDef{
-	name:         FDC,
-	MethodTraits: MethodTraits{Description: "finite differences on the same jobs", Differences: true},
-	build:        newDifferences,
+var fdc = MethodTraits{
+	name: FDC, Description: "finite differences on the same jobs", Differences: true,
+	build: newDifferences,
 }
 
-var spsa = methodDef{
-	name:         SPSA,
-	MethodTraits: MethodTraits{Description: "finite differences along a random direction", Differences: true, RandomDirection: true},
-	build:        newDifferences,
+var spsa = MethodTraits{
+	name: SPSA, Description: "finite differences along a random direction", Differences: true, RandomDirection: true,
+	build: newDifferences,
 }
+
+// The automatic offsets, as fractions of a parameter's size. A wider one is more
+// biased, and a narrower one is noisier or, on a smooth path, lost in rounding.
+const (
+	separateOffset = 0.2    // where the sides have jobs of their own
+	jumpOffset     = 0.08   // where they share them, and a job's value jumps
+	centralOffset  = 0.005  // where it does not
+	forwardOffset  = 0.0005 // likewise, for a bias that is of the first order
+	roundingOffset = 1e-10  // the least that a given offset counts as
+
+	narrowAfter    = 1000     // jobs in memory, from which the first two shrink
+	mildElasticity = 2        // of the gradient: above it FD's offset is narrowed in proportion,
+	leastNarrowed  = 0.05     // down to this factor
+	leastEqualized = 1.0 / 30 // SPSA's least factor, for its steepest parameter
+)
 
 // differences is FD, FDC and SPSA: the measure at θ⁺ less that at θ⁻, over
 // θ⁺ − θ⁻, where both are moved into the bounds. FDC and SPSA give every side the
@@ -83,7 +95,7 @@ func (d *differences) begin(e *Estimator, run int) {
 		for i := range d.Sides {
 			d.Sides[i].empty()
 		}
-	case e.restarts():
+	case e.restarts(): // FD's later sides are still empty
 	case o.Handover && o.method.SeparateJobs:
 		d.Sides[run].follow(&d.Sides[(run+len(d.Sides)-1)%len(d.Sides)])
 	case o.Handover:
@@ -131,17 +143,19 @@ func (d *differences) place(theta []float64, b *Batch) {
 			d.point[p] = x
 			from, to := d.ends(p)
 			if i != to && (i != from || o.Forward) {
-				continue
+				continue // this side leaves the parameter at θ
 			}
 			size := numeric.Size(x, o.Min[p], o.Max[p])
-			offset := max(delta, 1e-10*size) // any less would be lost in rounding
+			offset := max(delta, roundingOffset*size)
 			if o.Delta == nil {
 				offset = delta * size * d.balance[p]
 			}
-			if (i == from) != (signs>>p&1 == 1) {
+			flipped := signs>>p&1 == 1
+			if (i == from) != flipped {
 				offset = -offset
 			}
-			if d.point[p] = numeric.Clamp(x+offset, o.Min[p], o.Max[p]); d.point[p] == x && o.Forward {
+			d.point[p] = numeric.Clamp(x+offset, o.Min[p], o.Max[p])
+			if o.Forward && d.point[p] == x { // at a bound, so go backward
 				d.point[p] = numeric.Clamp(x-offset, o.Min[p], o.Max[p])
 			}
 		}
@@ -154,10 +168,10 @@ func (d *differences) rebalance(e *Estimator) {
 	switch o := d.opts; {
 	case o.method.RandomDirection && (!o.share || o.Smooth != SmoothNone):
 		d.equalize(e.real.Theta)
-	case o.method.SeparateJobs && len(e.Probe) > 0:
-		// FD's offsets are wide, and are biased where the measure bends sharply.
-		for p, axis := range e.Probe[0].Axes {
-			d.balance[p] = numeric.Clamp(2/axis.Bend, 0.05, 1)
+	case o.method.SeparateJobs && len(e.Hessian) > 0:
+		// FD's offsets are wide, and are biased where the gradient changes fast.
+		for p, axis := range e.Hessian[0].Axes {
+			d.balance[p] = numeric.Clamp(mildElasticity/axis.Elasticity, leastNarrowed, 1)
 		}
 	}
 }
@@ -167,35 +181,33 @@ func (d *differences) rebalance(e *Estimator) {
 func (d *differences) equalize(theta []float64) {
 	least := math.Inf(1)
 	for p, x := range theta {
-		if d.balance[p] = math.Abs(d.Control[p]) * numeric.Size(x, d.opts.Min[p], d.opts.Max[p]); d.balance[p] > 0 {
+		d.balance[p] = math.Abs(d.Control[p]) * numeric.Size(x, d.opts.Min[p], d.opts.Max[p])
+		if d.balance[p] > 0 {
 			least = min(least, d.balance[p])
 		}
 	}
 	for p, effect := range d.balance {
-		d.balance[p] = numeric.Clamp(least/effect, 1.0/30, 1)
+		d.balance[p] = numeric.Clamp(least/effect, leastEqualized, 1)
 	}
 }
 
-// delta returns the given offset, or else a share of each parameter's size. Where
-// the noise grows as the offset shrinks, that is larger, and shrinks with the memory.
+// delta returns the given offset, or else the automatic one. Its powers balance the
+// squared bias, as δ^(2·order), against a variance of 1/(jobs·δ²) or 1/(jobs·δ).
 func (d *differences) delta(b *Batch) float64 {
 	o := d.opts
-	if o.Delta != nil {
-		return o.Delta(float64(b.N))
-	}
-	order := 2.0 // of the bias
+	order, smoothOffset := 2.0, centralOffset
 	if o.Forward {
-		order = 1
+		order, smoothOffset = 1, forwardOffset
 	}
 	switch {
+	case o.Delta != nil:
+		return o.Delta(float64(b.N))
 	case o.method.SeparateJobs:
-		return 0.2 * math.Pow(1+b.Memory/1000, -1/(2*order+2))
+		return separateOffset * math.Pow(1+b.Memory/narrowAfter, -1/(2*order+2))
 	case o.share && o.Smooth == SmoothNone:
-		return 0.08 * math.Pow(1+b.Memory/1000, -1/(2*order+1))
-	case o.Forward:
-		return 0.0005
+		return jumpOffset * math.Pow(1+b.Memory/narrowAfter, -1/(2*order+1))
 	default:
-		return 0.005
+		return smoothOffset
 	}
 }
 
@@ -234,7 +246,7 @@ func (d *differences) end(e *Estimator, est *Estimate) {
 	for p := range d.Control {
 		surprise := est.Gradient[p]
 		est.Gradient[p] += d.Control[p]
-		d.Control[p] += surprise / float64(2*len(d.Control)+2)
+		d.Control[p] += surprise / float64(2*len(d.Control)+2) // any faster, and the other parameters' noise builds up in it
 	}
 }
 

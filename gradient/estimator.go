@@ -51,7 +51,7 @@ type Estimate struct {
 	// if there is one: a bound on exceedance that, unlike it, never stops growing.
 	Delay float64
 
-	// Curvature is a rough matrix of second derivatives, row after row. It is
+	// Curvature is a rough Hessian, row after row. It is
 	// there only on request, and then only for some batches.
 	Curvature []float64
 	// Variance is that of each component of the gradient, with Freedom degrees of
@@ -97,9 +97,8 @@ func New(m *queue.Model, opts Options) (*Estimator, error) {
 		e.Paths = append(e.Paths, newPath(m, o, plain, true))
 	}
 	e.real, e.inner = &e.Paths[0], &e.Paths[len(e.Paths)-1]
-	e.Watch.symptom = o.symptom()
-	if o.Curvature && (!o.share || o.measure.HasThreshold) { // any other share has no pathwise gradient
-		e.Probe = fixed[probe]{newProbe(m, o)}
+	if o.Curvature && (!o.share || o.measure.HasThreshold) { // only a threshold can be blurred into a gradient
+		e.Hessian = fixed[hessian]{newHessian(m, o)}
 	}
 	e.Method = o.method.build(m, o)
 	if d, ok := e.Method.(*differences); ok && o.method.SeparateJobs {
@@ -125,8 +124,8 @@ func (e *Estimator) Begin(theta []float64, b Batch) {
 		e.real.clearTangents()
 	}
 	e.beginRun(0)
-	for i := range e.Probe {
-		e.Probe[i].begin(e)
+	for i := range e.Hessian {
+		e.Hessian[i].begin(e)
 	}
 }
 
@@ -147,7 +146,7 @@ func (e *Estimator) beginRun(run int) {
 // restarts reports whether the method's queues are empty when a run begins.
 func (e *Estimator) restarts() bool { return e.Batch.Empty || e.opts.Restart }
 
-// room returns how many jobs can be served before something may have to happen.
+// room returns how many jobs can be served before a run or the batch may end.
 func (e *Estimator) room() int64 {
 	room := stride - e.Fed%stride
 	switch {
@@ -160,7 +159,8 @@ func (e *Estimator) room() int64 {
 	}
 }
 
-// stride is the most jobs served at once, and how often a batch may give up.
+// stride is the most jobs served at once, and how often a batch may give up. Fewer
+// cost more calls, and more no longer fit the nearest cache.
 const stride = 512
 
 // Done reports whether the batch has had all its jobs.
@@ -198,12 +198,10 @@ func (e *Estimator) serve(jobs *queue.Jobs) {
 	for i := range e.Paths {
 		e.Paths[i].serve(jobs)
 	}
-	if e.Watch.symptom != noSymptom {
-		e.Watch.observe(e, jobs)
-	}
+	e.Watch.observe(e, jobs)
 	e.Method.feed(e, jobs)
-	for i := range e.Probe {
-		e.Probe[i].feed(jobs)
+	for i := range e.Hessian {
+		e.Hessian[i].feed(jobs)
 	}
 	e.Fed += int64(jobs.Len())
 }
@@ -236,8 +234,8 @@ func (e *Estimator) End() *Estimate {
 		est.Weight, est.Gradient, est.Variance = float64(e.Fed), e.gradient, nil
 		e.real.meanGradient(e.gradient, est.Weight)
 	}
-	for i := range e.Probe {
-		est.Curvature = e.Probe[i].end(float64(e.Fed))
+	for i := range e.Hessian {
+		est.Curvature = e.Hessian[i].end(float64(e.Fed))
 	}
 	return est
 }

@@ -6,10 +6,9 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
-var ipa = methodDef{
-	name:         IPA,
-	MethodTraits: MethodTraits{Description: "perturbation analysis", Pathwise: true},
-	build:        func(*queue.Model, *spec) algorithm { return &perturbation{} },
+var ipa = MethodTraits{
+	name: IPA, Description: "perturbation analysis", Pathwise: true,
+	build: func(*queue.Model, *spec) algorithm { return &perturbation{} },
 }
 
 // perturbation is IPA: the mean over the batch of each job's derivative along
@@ -23,10 +22,9 @@ func (*perturbation) end(e *Estimator, est *Estimate) {
 	e.inner.meanGradient(est.Gradient, est.Weight)
 }
 
-var ipar = methodDef{
-	name:         IPAR,
-	MethodTraits: MethodTraits{Description: "perturbation analysis over regenerative cycles", Pathwise: true, Regenerative: true},
-	build:        func(m *queue.Model, o *spec) algorithm { return newCycles(pathwiseRatio{m.Parameters}, o) },
+var ipar = MethodTraits{
+	name: IPAR, Description: "perturbation analysis over regenerative cycles", Pathwise: true, Regenerative: true,
+	build: func(m *queue.Model, o *spec) algorithm { return newCycles(pathwiseRatio{m.Parameters}, o) },
 }
 
 // pathwiseRatio is IPAR: the sum of the jobs' derivatives over whole cycles,

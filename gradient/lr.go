@@ -4,13 +4,13 @@ import (
 	"math"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/queue"
 )
 
-var lr = methodDef{
-	name:         LR,
-	MethodTraits: MethodTraits{Description: "likelihood ratios", Likelihood: true},
-	build:        newLikelihood,
+var lr = MethodTraits{
+	name: LR, Description: "likelihood ratios", Likelihood: true,
+	build: newLikelihood,
 }
 
 // likelihood is the mean over the batch of (Xᵢ − b)·Zᵢ, where Xᵢ is a job's
@@ -30,19 +30,19 @@ type likelihood struct {
 	Routes fixed[routeSums] `json:"routes"`
 	Lines  []lineScores     `json:"lines"`
 	// Turnover is the recent number of cycles a job.
-	Turnover runningMean `json:"turnover"`
+	Turnover laggedMean `json:"turnover"`
 
 	width int // the most variables that a job has
 }
 
 // routeSums are of the jobs of one parallel station, or of all jobs.
 type routeSums struct {
-	Baseline  runningMean         `json:"baseline"`
+	Baseline  laggedMean          `json:"baseline"`
 	Variables fixed[variableSums] `json:"variables"`
 }
 
 type variableSums struct {
-	Rate runningMean `json:"rate"` // η
+	Rate laggedMean `json:"rate"` // η
 	// The sums over the jobs of A and n, plain and times X.
 	A  float64 `json:"a"`
 	N  float64 `json:"n"`
@@ -111,7 +111,8 @@ func (l *likelihood) feed(e *Estimator, jobs *queue.Jobs) {
 		if first {
 			line.clear()
 		}
-		if line.Jobs++; windowed {
+		line.Jobs++
+		if windowed {
 			line.slide(len(sums.Variables), math.Round(o.Window(line.Jobs)))
 		}
 		for v := range sums.Variables {
@@ -157,7 +158,8 @@ func (s *lineScores) slide(variables int, window float64) {
 func (l *likelihood) end(e *Estimator, est *Estimate) {
 	o := e.opts
 	l.Turnover.Sum, l.Turnover.Count = float64(est.Cycles), est.Weight
-	if turnover := l.Turnover.close(e.Batch.Memory, recency); e.InCycles && est.Cycles > 0 && turnover > 0 {
+	turnover := l.Turnover.close(e.Batch.Memory, recency)
+	if e.InCycles && est.Cycles > 0 && turnover > 0 {
 		est.Weight = float64(est.Cycles) / turnover // the batch's own length would bias it
 	}
 	for p, routing := range e.inner.Routing {
@@ -165,19 +167,15 @@ func (l *likelihood) end(e *Estimator, est *Estimate) {
 	}
 	for r := range l.Routes {
 		route := &l.Routes[r]
-		b := route.Baseline.close(e.Batch.Memory, recency)
-		if o.Baseline.None {
-			b = 0
-		} else if o.Baseline.Fixed {
-			b = o.Baseline.Value
-		}
+		b := o.Baseline.or(route.Baseline.close(e.Batch.Memory, recency))
 		for v := range route.Variables {
 			s := &route.Variables[v]
 			η := s.Rate.close(0, 1)
 			if !o.EstimateRate {
 				η = s.variable.Eta()
 			}
-			s.variable.chain(est.Gradient, e.inner.setting, s.variable.Slope(η)*((s.XA-η*s.XN)-b*(s.A-η*s.N))/est.Weight)
+			xz, z := s.XA-η*s.XN, s.A-η*s.N // ΣXZ and ΣZ, but for the factor c
+			s.variable.chain(est.Gradient, e.inner.setting, s.variable.Slope(η)*(xz-b*z)/est.Weight)
 			s.A, s.N, s.XA, s.XN = 0, 0, 0, 0
 		}
 	}
@@ -192,23 +190,24 @@ func (l *likelihood) forget(jobs float64) {
 	}
 }
 
-// recency makes a running mean of what depends on θ keep up as θ moves.
+// recency is how many times a new value counts in the mean of something that
+// depends on θ. With less the mean lags behind θ, and with more it is noisy.
 const recency = 2
 
-// runningMean is the mean of earlier batches, and the sum of the present one.
-type runningMean struct {
+// laggedMean is the [numeric.Mean] of earlier batches, and the sum of the present one.
+type laggedMean struct {
 	Mean   float64 `json:"mean"`
 	Memory float64 `json:"memory"`
 	Sum    float64 `json:"sum"`
 	Count  float64 `json:"count"`
 }
 
-func (m *runningMean) add(x float64) { m.Sum, m.Count = m.Sum+x, m.Count+1 }
+func (m *laggedMean) add(x float64) { m.Sum, m.Count = m.Sum+x, m.Count+1 }
 
 // close returns the mean of the earlier batches, or of this one if it is the
 // first, and then takes this one in. With a limit on the memory, it counts each
 // new value so many times.
-func (m *runningMean) close(limit, times float64) float64 {
+func (m *laggedMean) close(limit, times float64) float64 {
 	if m.Count <= 0 {
 		return m.Mean
 	}
@@ -220,8 +219,8 @@ func (m *runningMean) close(limit, times float64) float64 {
 	} else {
 		times = 1
 	}
-	earlier := m.Mean
-	m.Mean += times * (m.Sum - m.Count*m.Mean) / (m.Memory + times*m.Count)
-	m.Memory, m.Sum, m.Count = m.Memory+m.Count, 0, 0
+	earlier, mean := m.Mean, numeric.Mean{Value: m.Mean, N: m.Memory}
+	mean.Add(times*m.Sum, times*m.Count)
+	*m = laggedMean{Mean: mean.Value, Memory: m.Memory + m.Count}
 	return earlier
 }

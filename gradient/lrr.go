@@ -2,9 +2,8 @@ package gradient
 
 import "github.com/thetad/thetad/queue"
 
-var lrr = methodDef{
-	name:         LRR,
-	MethodTraits: MethodTraits{Description: "likelihood ratios over regenerative cycles", Likelihood: true, Regenerative: true},
+var lrr = MethodTraits{
+	name: LRR, Description: "likelihood ratios over regenerative cycles", Likelihood: true, Regenerative: true,
 	build: func(m *queue.Model, o *spec) algorithm {
 		if !o.Baseline.None {
 			return newLikelihood(m, o)
@@ -66,6 +65,7 @@ func (r likelihoodRatio) solve(grad, sums []float64, setting *queue.Setting) {
 		if r.estimateRate {
 			η = s[0] / τ
 		}
-		x.chain(grad, setting, x.Slope(η)*((s[1]-η*τy)-y/τ*(s[2]-η*ττ))/τ)
+		ys, τs := s[1]-η*τy, s[2]-η*ττ // ΣYS and ΣτS, but for the factor c
+		x.chain(grad, setting, x.Slope(η)*(ys-y/τ*τs)/τ)
 	}
 }

@@ -20,24 +20,7 @@ const (
 )
 
 // measures is the one list of measures. To add one, define it and add it here.
-var measures = []measureDef{sojourn, wait, exceedance, zeroWait}
-
-// measureDef is all that other code knows of a measure.
-type measureDef struct {
-	name Measure
-	MeasureTraits
-
-	// A time has read, which returns each job's value and its gradient.
-	read func(out *queue.Outcomes) (values, gradients []float64)
-
-	// A share has count, which stores each job's 0 or 1, and chance, which returns
-	// one job's probability of a 1 when some of its times are integrated out.
-	count  func(values []float64, out *queue.Outcomes, threshold float64)
-	chance func(s *scene, over Smoothing, threshold float64) dual.Number
-	// ownService says that a job's 0 or 1 depends on its own service time, and is
-	// not already settled when it arrives.
-	ownService bool
-}
+var measures = []MeasureTraits{sojourn, wait, exceedance, zeroWait}
 
 // MeasureTraits say what a measure is.
 type MeasureTraits struct {
@@ -47,23 +30,31 @@ type MeasureTraits struct {
 
 	HasThreshold   bool // it compares each sojourn with [Options.Threshold]
 	HigherIsBetter bool // so minimizing it is probably a mistake
+
+	name Measure
+	// A time has read, which returns each job's value and its gradient.
+	read func(out *queue.Outcomes) (values, gradients []float64)
+	// A share has count, which stores each job's 0 or 1, and chance, which returns
+	// one job's probability of a 1 when some of its times are integrated out.
+	count  func(values []float64, out *queue.Outcomes, threshold float64)
+	chance func(s *scene, over Smoothing, threshold float64) dual.Number
+	// ownService says that a job's 0 or 1 depends on its own service time, and is
+	// not already settled when it arrives.
+	ownService bool
 }
 
-var sojourn = measureDef{
-	name:          Sojourn,
-	MeasureTraits: MeasureTraits{Description: "the mean sojourn", Label: "mean sojourn"},
-	read:          func(out *queue.Outcomes) (_, _ []float64) { return out.Sojourn, out.DSojourn },
+var sojourn = MeasureTraits{
+	name: Sojourn, Description: "the mean sojourn", Label: "mean sojourn",
+	read: func(out *queue.Outcomes) (_, _ []float64) { return out.Sojourn, out.DSojourn },
 }
 
-var wait = measureDef{
-	name:          Wait,
-	MeasureTraits: MeasureTraits{Description: "the mean wait", Label: "mean wait"},
-	read:          func(out *queue.Outcomes) (_, _ []float64) { return out.Wait, out.DWait },
+var wait = MeasureTraits{
+	name: Wait, Description: "the mean wait", Label: "mean wait",
+	read: func(out *queue.Outcomes) (_, _ []float64) { return out.Wait, out.DWait },
 }
 
-var exceedance = measureDef{
-	name:          Exceedance,
-	MeasureTraits: MeasureTraits{Description: "the share of jobs with a sojourn above", Label: "share slower than", HasThreshold: true},
+var exceedance = MeasureTraits{
+	name: Exceedance, Description: "the share of jobs with a sojourn above", Label: "share slower than", HasThreshold: true,
 	count: func(values []float64, out *queue.Outcomes, threshold float64) {
 		for i, x := range out.Sojourn {
 			values[i] = indicator(x > threshold)
@@ -73,9 +64,8 @@ var exceedance = measureDef{
 	ownService: true,
 }
 
-var zeroWait = measureDef{
-	name:          ZeroWait,
-	MeasureTraits: MeasureTraits{Description: "the share of jobs served at once", Label: "share served at once", HigherIsBetter: true},
+var zeroWait = MeasureTraits{
+	name: ZeroWait, Description: "the share of jobs served at once", Label: "share served at once", HigherIsBetter: true,
 	count: func(values []float64, out *queue.Outcomes, _ float64) {
 		for i, w := range out.Wait {
 			values[i] = indicator(w == 0)
@@ -86,26 +76,24 @@ var zeroWait = measureDef{
 
 // Measures lists the measures.
 func Measures() (names []Measure) {
-	for _, def := range measures {
-		names = append(names, def.name)
+	for _, traits := range measures {
+		names = append(names, traits.name)
 	}
 	return names
 }
 
-func (m Measure) def() measureDef {
-	for _, def := range measures {
-		if def.name == cmp.Or(m, Sojourn) {
-			return def
+// Traits returns the measure's traits.
+func (m Measure) Traits() MeasureTraits {
+	for _, traits := range measures {
+		if traits.name == cmp.Or(m, Sojourn) {
+			return traits
 		}
 	}
-	return measureDef{}
+	return MeasureTraits{}
 }
 
-// Traits returns the measure's traits.
-func (m Measure) Traits() MeasureTraits { return m.def().MeasureTraits }
-
 // Share reports whether the measure is a share of jobs, and not a time.
-func (m Measure) Share() bool { return m.def().count != nil }
+func (m Measure) Share() bool { return m.Traits().count != nil }
 
 // Method returns a method that is valid for the measure on every model.
 func (m Measure) Method() Method {

@@ -19,14 +19,7 @@ const (
 
 // methods is the one list of estimators. To add one, define it in a file of its
 // own, as ipa.go does, and add it here.
-var methods = []methodDef{ipa, ipar, fd, fdc, spsa, lr, lrr}
-
-// methodDef is all that other code knows of a method.
-type methodDef struct {
-	name Method
-	MethodTraits
-	build func(*queue.Model, *spec) algorithm
-}
+var methods = []MethodTraits{ipa, ipar, fd, fdc, spsa, lr, lrr}
 
 // MethodTraits say how a method works. Where it is valid, which options it reads
 // and how long its batches should be all follow from them.
@@ -40,6 +33,9 @@ type MethodTraits struct {
 	Regenerative    bool // its batches are counted in cycles
 	SeparateJobs    bool // each side of a difference has jobs of its own
 	RandomDirection bool // one difference serves for all parameters
+
+	name  Method
+	build func(*queue.Model, *spec) algorithm
 }
 
 // An algorithm turns jobs into a gradient. Its exported fields are its state.
@@ -55,23 +51,21 @@ type algorithm interface {
 // Methods lists the methods.
 func Methods() []Method {
 	names := []Method{Auto}
-	for _, def := range methods {
-		names = append(names, def.name)
+	for _, traits := range methods {
+		names = append(names, traits.name)
 	}
 	return names
 }
 
-func (m Method) def() methodDef {
-	for _, def := range methods {
-		if def.name == m {
-			return def
+// Traits returns the method's traits. [Auto] has none until [Options.Resolve] has chosen.
+func (m Method) Traits() MethodTraits {
+	for _, traits := range methods {
+		if traits.name == m {
+			return traits
 		}
 	}
-	return methodDef{}
+	return MethodTraits{}
 }
-
-// Traits returns the method's traits. [Auto] has none until [Options.Resolve] has chosen.
-func (m Method) Traits() MethodTraits { return m.def().MethodTraits }
 
 // Regenerative reports whether the method's batches are counted in cycles.
 func (m Method) Regenerative() bool { return m.Traits().Regenerative }

@@ -28,6 +28,17 @@ type Baseline struct {
 	Value float64
 }
 
+// or returns what to subtract, given the running mean.
+func (b Baseline) or(running float64) float64 {
+	switch {
+	case b.None:
+		return 0
+	case b.Fixed:
+		return b.Value
+	}
+	return running
+}
+
 // Laws are what an estimator may assume of the jobs.
 type Laws struct {
 	Arrivals queue.Law
@@ -89,11 +100,11 @@ type Options struct {
 // spec is resolved options, with the method and the measure looked up.
 type spec struct {
 	Options
-	method  methodDef
-	measure measureDef
+	method  MethodTraits
+	measure MeasureTraits
 	share   bool // whether the measure is a share of jobs
 }
 
 func newSpec(o Options) *spec {
-	return &spec{Options: o, method: o.Method.def(), measure: o.Measure.def(), share: o.Measure.Share()}
+	return &spec{Options: o, method: o.Method.Traits(), measure: o.Measure.Traits(), share: o.Measure.Share()}
 }

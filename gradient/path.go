@@ -46,7 +46,7 @@ const (
 	// smoothed reads the probability that the options' smoothing leaves.
 	smoothed
 	// blurred reads the gradient of exceedance with a soft threshold: biased, but
-	// it needs no law, and is good enough for a curvature.
+	// it needs no law, and is good enough for a Hessian.
 	blurred
 )
 
@@ -147,6 +147,7 @@ func (p *path) addRouted(jobs *queue.Jobs) {
 }
 
 // leastShare bounds the weight of a stray job at a station that was to get none.
+// With less, one such job swamps a batch. With more, a small station is undercounted.
 const leastShare = 1e-3
 
 func (p *path) weight(route queue.Route) float64 {
@@ -189,7 +190,7 @@ func (p *path) readShare(jobs *queue.Jobs) {
 		p.gradients[i] = out.DSojourn[i] * perSecond
 	}
 	if p.gauge == blurred {
-		const blur = 0.25 // the half-width of a triangular kernel, over the threshold
+		const blur = 0.25 // the half-width of a triangular kernel, in thresholds: narrower is noisy, wider is biased
 		for i, x := range out.Sojourn {
 			density := max(1-math.Abs(x*perSecond-1)/blur, 0) / blur
 			for q := range p.width {

@@ -7,6 +7,14 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
+const (
+	widestRatio    = 1e9  // of two scales: more could overflow, and no sample says anything that far off
+	leastLogWeight = -150 // against the largest: a lighter draw is lost in the sums, and its subnormal products are slow
+	// The draws, or cycles, that a variance must rest on in effect. With fewer,
+	// intervals miss too often. With more, good points are called unreliable.
+	leastDraws, leastCycles = 50, 5
+)
+
 // Point is what samples drawn at one θ say of the measure at another.
 type Point struct {
 	Value, ValueVariance float64
@@ -38,7 +46,8 @@ func (d *draw) clear() {
 
 // A tilt turns the law that a time was drawn from into its law at another θ.
 type tilt struct {
-	law        queue.Law
+	kind       queue.Kind
+	family     queue.Family
 	a, b       float64   // a value's log likelihood ratio is a·A + b
 	slope, eta float64   // and its score is slope·(A − eta)
 	dLogScale  []float64 // by parameter
@@ -47,8 +56,8 @@ type tilt struct {
 // newTilt returns the tilt that multiplies the scale of a law by r. The law must have a family.
 func newTilt(law queue.Law, r float64, dLogScale []float64) tilt {
 	f, _ := law.Family()
-	t := tilt{law: law, dLogScale: dLogScale}
-	r = numeric.Clamp(r, 1e-9, 1e9)
+	t := tilt{kind: law.Kind(), family: f, dLogScale: dLogScale}
+	r = numeric.Clamp(r, 1/widestRatio, widestRatio)
 	t.a, t.b = f.LogRatio(f.Eta(), r)
 	switch law.Kind() {
 	case queue.Lognormal:
@@ -65,15 +74,14 @@ func newTilt(law queue.Law, r float64, dLogScale []float64) tilt {
 // logMoment returns ln E[Lᵏ] for the likelihood ratio L of one value. A is normal
 // for a lognormal law, exponential for a Weibull, and otherwise gamma.
 func (t *tilt) logMoment(k float64) float64 {
-	f, _ := t.law.Family()
-	a, shape := k*t.a, f.Slope(1)
-	switch t.law.Kind() {
+	a, shape, η := k*t.a, t.family.Slope(1), t.family.Eta()
+	switch t.kind {
 	case queue.Lognormal:
-		return k*t.b + a*f.Eta() + a*a/(2*shape)
+		return k*t.b + a*η + a*a/(2*shape)
 	case queue.Weibull:
 		shape = 1
 	}
-	return k*t.b - shape*math.Log(max(1-a*f.Eta()/shape, 0))
+	return k*t.b - shape*math.Log(max(1-a*η/shape, 0))
 }
 
 // A reweighing estimates the measure at one θ from draws made at another, as
@@ -112,7 +120,8 @@ func newReweighing(tilts []tilt, parameters int, pathwise bool) reweighing {
 }
 
 func (r *reweighing) add(d *draw) {
-	if r.draws++; r.draws == 1 {
+	r.draws++
+	if r.draws == 1 {
 		r.first = append(r.first, d.times...)
 	}
 	r.long += indicator(d.size >= r.critical)
@@ -124,8 +133,8 @@ func (r *reweighing) add(d *draw) {
 	if logL > r.logUnit {
 		r.rescale(logL)
 	}
-	if !(logL-r.logUnit > -150) {
-		return // it is lost in the sums, and its products would be subnormal, and slow
+	if !(logL-r.logUnit > leastLogWeight) {
+		return
 	}
 	l := math.Exp(logL - r.logUnit)
 	τ, y := l*d.size, l*d.value
@@ -203,28 +212,28 @@ func (r *reweighing) point() Point {
 // that mostly by their lengths, which says more than their weights can.
 func (r *reweighing) trusted() bool {
 	if r.critical > 0 {
-		return r.long >= 5 && r.witnesses() >= 5
+		return r.long >= leastCycles && r.effectiveDraws() >= leastCycles
 	}
-	return r.witnesses() >= 50
+	return r.effectiveDraws() >= leastDraws
 }
 
-// witnesses returns the number of draws in effect behind the sample variance,
+// effectiveDraws returns the number of draws in effect behind the sample variance,
 // N·E[w²]² / E[w⁴] for the weights w = Lτ.
 //
 // Where every draw has the same counts, these moments are known, as in the paper's
 // (7) and (10): the sample's own would miss the rare weights that rule them.
 // Otherwise the sample's are all there is. A heavy tail still shows in them, as
 // its few largest weights make up the fourth moment.
-func (r *reweighing) witnesses() float64 {
+func (r *reweighing) effectiveDraws() float64 {
 	if !r.regular {
 		squares := r.moments[0].product[0][0]
 		return squares * squares / r.fourth
 	}
-	logShare := 0.0
+	logFraction := 0.0
 	for v, x := range r.first {
 		if x.count > 0 {
-			logShare += x.count * (2*r.tilts[v].logMoment(2) - r.tilts[v].logMoment(4))
+			logFraction += x.count * (2*r.tilts[v].logMoment(2) - r.tilts[v].logMoment(4))
 		}
 	}
-	return r.draws * math.Exp(logShare) // NaN if the variance itself is infinite
+	return r.draws * math.Exp(logFraction) // NaN if the variance itself is infinite
 }

@@ -20,7 +20,7 @@ type Sampler struct {
 
 	drawn    uint64
 	batches  float64
-	baseline runningMean
+	baseline laggedMean
 	point    []float64
 }
 
@@ -56,7 +56,8 @@ func (s *Sampler) readLaws() error {
 		return nil
 	}
 	t := &s.times
-	if t.laws, t.tallies = scaled.Laws(), make([]tally, len(s.point)); len(t.laws) != len(s.point) {
+	t.laws, t.tallies = scaled.Laws(), make([]tally, len(s.point))
+	if len(t.laws) != len(s.point) {
 		return refuse("bounds", "the system has %d laws, and the bounds are of %d parameters", len(t.laws), len(s.point))
 	}
 	for p, law := range t.laws {
@@ -93,98 +94,96 @@ func (s *Sampler) Estimate(theta []float64, n int64) *Estimate {
 		return &Estimate{}
 	}
 	d := len(theta)
-	est := &Estimate{Jobs: n, Weight: float64(n), Gradient: make([]float64, d)}
-	grad, squares := make([]float64, d), make([]float64, d)
+	est := &Estimate{Jobs: n, Weight: float64(n)}
 	if s.opts.Curvature {
 		est.Curvature = make([]float64, d*d)
 	}
 	s.batches++
-	share := 0.08 * math.Pow(1+(float64(s.drawn)+est.Weight)/1000, -1.0/5) // as for a share of jobs: the system may jump
+	// The offset is that for a share of jobs, since the system may jump too.
+	offset := jumpOffset * math.Pow(1+(float64(s.drawn)+est.Weight)/narrowAfter, -1.0/5)
+	var values numeric.Mean
+	grad, gradients := make([]float64, d), make([]numeric.Moments, d)
 	for i := range n {
 		s.next()
-		value := s.differentiate(theta, share, grad)
-		est.Value += (value - est.Value) / float64(i+1)
+		value := s.differentiate(theta, offset, grad)
+		values.Add(value, 1)
 		for p, g := range grad {
-			surprise := g - est.Gradient[p]
-			est.Gradient[p] += surprise / float64(i+1)
-			squares[p] += surprise * (g - est.Gradient[p])
+			gradients[p].Add(g)
 		}
-		if est.Curvature != nil && i%probeEvery == 0 {
-			s.bend(est.Curvature, theta, share, grad, float64((n+probeEvery-1)/probeEvery))
+		if est.Curvature != nil && i%hessianEvery == 0 {
+			s.addHessian(est.Curvature, theta, offset, grad, math.Ceil(est.Weight/hessianEvery))
 		}
 		s.baseline.add(value)
 		s.baseline.close(float64(s.drawn), recency)
 	}
-	if est.Delay = est.Value; n > 1 {
-		for p := range squares {
-			squares[p] /= est.Weight * (est.Weight - 1)
+	est.Value, est.Delay, est.Freedom = values.Value, values.Value, int(min(n-1, math.MaxInt32))
+	for _, g := range gradients {
+		est.Gradient = append(est.Gradient, g.Value)
+		if n > 1 {
+			est.Variance = append(est.Variance, g.Squares/(g.N*(g.N-1)))
 		}
-		est.Variance, est.Freedom = squares, int(min(n-1, math.MaxInt32))
 	}
 	return est
 }
 
 // differentiate returns the present sample's value, and stores its estimate of
-// the gradient. Without a Delta, FDC moves each parameter by a share of its size.
-func (s *Sampler) differentiate(theta []float64, share float64, grad []float64) float64 {
+// the gradient. Without a Delta, FDC moves each parameter by that fraction of its size.
+func (s *Sampler) differentiate(theta []float64, fraction float64, grad []float64) float64 {
 	o := &s.opts
 	if o.Method == IPA {
 		return s.sample(theta, grad)
 	}
 	value := s.sample(theta, nil)
 	if o.Method == LR {
-		b := s.baseline.Mean
-		if o.Baseline.None || o.Baseline.Fixed {
-			b = o.Baseline.Value * indicator(!o.Baseline.None)
-		}
+		centred := value - o.Baseline.or(s.baseline.Mean)
 		for p, t := range s.times.tallies {
 			f := &s.times.families[p]
-			grad[p] = (value - b) * f.Slope(f.Eta()) * (t.statistic - f.Eta()*t.count) / theta[p]
+			grad[p] = centred * f.Slope(f.Eta()) * (t.statistic - f.Eta()*t.count) / theta[p]
 		}
 		return value
 	}
-	copy(s.point, theta)
+	clear(grad)
 	for p, x := range theta {
 		size := numeric.Size(x, o.Min[p], o.Max[p])
-		offset := share * size
+		offset := fraction * size
 		if o.Delta != nil {
-			offset = max(o.Delta(s.batches), 1e-10*size)
+			offset = max(o.Delta(s.batches), roundingOffset*size)
 		}
 		lo, hi := max(x-offset, o.Min[p]), min(x+offset, o.Max[p])
 		if o.Forward && hi > x {
 			lo = x
 		}
 		at := func(y float64) float64 {
-			if s.point[p] = y; y == x {
+			if y == x {
 				return value
 			}
+			copy(s.point, theta)
+			s.point[p] = y
 			return s.sample(s.point, nil)
 		}
-		if grad[p] = 0; hi > lo {
+		if hi > lo {
 			grad[p] = (at(hi) - at(lo)) / (hi - lo)
 		}
-		s.point[p] = x
 	}
 	return value
 }
 
-// probeEvery is how many samples there are to one that also gives a curvature.
-const probeEvery = 4
+const (
+	hessianEvery  = 4    // samples to one that also gives a Hessian: fewer take time, and more leave it noisy
+	hessianOffset = 0.05 // in a parameter's size: less is noisy where the system jumps, and more is biased
+)
 
-// bend adds the present sample's part, of so many, to the curvature: how its
+// addHessian adds the present sample's part, of so many, to the Hessian: how its
 // gradient changes a little to one side. The sides take turns, so their errors cancel.
-func (s *Sampler) bend(curvature, theta []float64, share float64, grad []float64, parts float64) {
-	o, d := &s.opts, len(theta)
+func (s *Sampler) addHessian(matrix, theta []float64, fraction float64, grad []float64, parts float64) {
+	d, below := len(theta), s.drawn/hessianEvery%2 == 1
 	moved, other := slices.Clone(theta), make([]float64, d)
 	for p, x := range theta {
-		offset := 0.05 * numeric.Size(x, o.Min[p], o.Max[p])
-		if x+offset > o.Max[p] || s.drawn/probeEvery%2 == 1 && x-offset >= o.Min[p] {
-			offset = -offset
-		}
-		if moved[p] = numeric.Clamp(x+offset, o.Min[p], o.Max[p]); moved[p] != x {
-			s.differentiate(moved, share, other)
+		moved[p] = s.opts.beside(x, p, hessianOffset, below)
+		if moved[p] != x {
+			s.differentiate(moved, fraction, other)
 			for q, g := range other {
-				curvature[p*d+q] += (g - grad[q]) / ((moved[p] - x) * parts)
+				matrix[p*d+q] += (g - grad[q]) / ((moved[p] - x) * parts)
 			}
 		}
 		moved[p] = x

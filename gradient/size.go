@@ -2,28 +2,34 @@ package gradient
 
 import "math"
 
+const (
+	shortestBatch = 16      // with fewer jobs the steps take most of the time, and with more θ starts slowly
+	shortBatch    = 64      // with more, θ answers late for no gain in speed
+	longestBatch  = 1 << 16 // less leaves a bias in long runs, and more leaves θ still for too long
+	memoryParts   = 64      // a growing batch is this part of the memory: longer ones take coarse steps, shorter ones are biased
+)
+
 // autoSize returns the size of a batch, and whether that counts cycles. Batches
 // are short, so that θ answers soon, unless that would bias the method. Then they
 // grow with the memory, so that the bias fades faster than the noise, and with the
 // number of servers, since more of them take more jobs to forget the past.
 func (e *Estimator) autoSize(memory float64) (int64, bool) {
-	const longest = 1 << 16
-	o := e.opts
+	o, part := e.opts, memory/memoryParts/float64(e.runs)
+	grown := func(least, size float64) int64 { return int64(max(min(size, longestBatch), least)) }
 	_, ratio := e.Method.(*cycles)
-	grown := func(least, size float64) int64 { return int64(max(min(size, longest), least)) }
 	switch {
 	case ratio:
-		return grown(32, memory/64), true
+		return grown(shortBatch/2, part), true
 	case o.method.Likelihood && !o.method.Regenerative: // its variance grows with the batch
-		servers := e.servers()
-		return grown(32*servers, math.Sqrt(memory)*servers), false
+		return grown(shortBatch/2*e.servers(), math.Sqrt(memory)*e.servers()), false
 	case o.Restart, o.Clear, o.Handover:
-		return grown(64*e.servers(), memory/64/float64(e.runs)), false
-	case o.method.SeparateJobs, o.method.RandomDirection:
-		return grown(64, memory/256/float64(e.runs)), false
+		return grown(shortBatch*e.servers(), part), false
+	case o.method.SeparateJobs, o.method.RandomDirection: // their queues carry over, so their bias is less
+		return grown(shortBatch, part/4), false
 	default:
-		return min(max(int64(memory)/64, 16), 64), false
+		return grown(shortestBatch, min(part, shortBatch)), false
 	}
 }
 
+// servers counts those of the lines that jobs have come to, and is 1 before any has.
 func (e *Estimator) servers() float64 { return float64(max(e.real.Replay.Servers(), 1)) }

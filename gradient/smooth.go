@@ -53,7 +53,8 @@ func (p *path) readSmoothed(jobs *queue.Jobs) {
 			s.wait, s.lastWait = by(out.Wait[i], out.DWait[i*p.width:]), by(last.Wait, last.DWait)
 			s.backlog = by(last.Sojourn, last.DSojourn)
 			chance := o.measure.chance(s, o.Smooth, o.Threshold)
-			if p.values[i] = chance.Real; p.width > 0 {
+			p.values[i] = chance.Real
+			if p.width > 0 {
 				p.gradients[i*p.width+q] = chance.Emag
 			}
 		}
@@ -89,7 +90,8 @@ func (s *scene) exceedance(over Smoothing, threshold float64) dual.Number {
 	}
 	room := dual.Sub(limit, s.overhead)
 	if over == SmoothArrival || s.scale.Real <= 0 {
-		if room = dual.Sub(room, dual.Scale(s.amount, s.scale)); room.Real < 0 {
+		room = dual.Sub(room, dual.Scale(s.amount, s.scale))
+		if room.Real < 0 {
 			return one
 		}
 		return s.arrivalWithin(dual.Sub(s.backlog, room))

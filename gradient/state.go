@@ -9,13 +9,13 @@ import (
 
 // state is all that an estimator remembers.
 type state struct {
-	Batch    Batch        `json:"batch"`
-	InCycles bool         `json:"in_cycles,omitempty"` // whether Batch.Size counts cycles
-	Fed      int64        `json:"fed"`
-	Paths    fixed[path]  `json:"paths"`
-	Watch    watch        `json:"watch"`
-	Method   algorithm    `json:"method"`
-	Probe    fixed[probe] `json:"probe"` // one or none
+	Batch    Batch          `json:"batch"`
+	InCycles bool           `json:"in_cycles,omitempty"` // whether Batch.Size counts cycles
+	Fed      int64          `json:"fed"`
+	Paths    fixed[path]    `json:"paths"`
+	Watch    watch          `json:"watch"`
+	Method   algorithm      `json:"method"`
+	Hessian  fixed[hessian] `json:"probe"` // one or none
 }
 
 var errShape = errors.New("gradient: the stored state does not fit this model and these options")
@@ -44,12 +44,17 @@ func (e *Estimator) UnmarshalJSON(data []byte) error {
 }
 
 func (e *Estimator) fits() bool {
-	const most = 1 << 53
 	if m, ok := e.Method.(interface{ fits() bool }); ok && !m.fits() {
 		return false
 	}
-	return e.Method != nil && e.Batch.Size >= 0 && e.Batch.Size <= most && e.Fed >= 0 && e.Fed <= most &&
-		e.Watch.Cycles >= 0 && (e.InCycles && e.opts.method.Regenerative || !e.InCycles && e.Fed <= e.Batch.Size*e.runs)
+	const most = 1 << 53 // beyond it a float64 no longer counts
+	if e.Method == nil || min(e.Batch.Size, e.Fed, e.Watch.Cycles) < 0 || max(e.Batch.Size, e.Fed) > most {
+		return false
+	}
+	if e.InCycles {
+		return e.opts.method.Regenerative
+	}
+	return e.Fed <= e.Batch.Size*e.runs
 }
 
 // fixed is a slice whose length the model and the options decide. It is decoded

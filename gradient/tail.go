@@ -2,6 +2,7 @@ package gradient
 
 import (
 	"math"
+	"slices"
 
 	"github.com/thetad/thetad/queue"
 )
@@ -16,26 +17,22 @@ import (
 // of n^(5/2)·(md)ⁿ, which peaks at n = 2.5 / −ln(md).
 func (c *Curve) criticalLength(from *queue.Setting, tilts []tilt) float64 {
 	laws := &c.opts.Laws
-	logM, stretch, scales := 0.0, from.Stations[0].Stretch, make([]float64, len(from.Stations))
-	for i, t := range from.Stations {
-		scales[i] = t.Scale
-	}
+	logM, tilted := 0.0, slices.Clone(from.Stations)
 	for i, v := range c.variables {
-		if logM += tilts[i].logMoment(2); v.stage == gapStage {
-			stretch *= tilts[i].twice()
+		logM += tilts[i].logMoment(2)
+		if v.stage == gapStage {
+			tilted[0].Stretch *= tilts[i].twice()
 		} else {
-			scales[v.station] *= tilts[i].twice()
+			tilted[v.station].Scale *= tilts[i].twice()
 		}
 	}
 	logD := math.Inf(-1)
-	for i, work := range laws.Work {
-		random := scales[i] * work.Mean()
-		service := random + from.Stations[i].Overhead
-		if service > 0 {
-			tilted := from.Stations[i]
-			tilted.Scale, tilted.Stretch = scales[i], stretch
-			load := tilted.Utilization(laws.Arrivals.Mean(), work.Mean())
-			logD = max(logD, logDecay(load, laws.Arrivals.SCV(), work.SCV()*random*random/(service*service)))
+	for i, t := range tilted {
+		t.Stretch = tilted[0].Stretch // in series, all stations have the same arrivals
+		random := t.Scale * laws.Work[i].Mean()
+		if service := random + t.Overhead; service > 0 {
+			ρ := t.Utilization(laws.Arrivals.Mean(), laws.Work[i].Mean())
+			logD = max(logD, logDecay(ρ, laws.Arrivals.SCV(), laws.Work[i].SCV()*random*random/(service*service)))
 		}
 	}
 	if !(logM+logD < 0) {
@@ -51,7 +48,7 @@ func logDecay(ρ, arrivals, service float64) float64 {
 	if !(ρ < 1) {
 		return 0
 	}
-	arrivals, service = max(arrivals, 1e-6), max(service, 1e-6)
+	arrivals, service = max(arrivals, 1e-6), max(service, 1e-6) // both are divided by
 	s := (1 - ρ) / (ρ * (arrivals + service))
 	return -math.Log1p(-s*ρ*service)/service - math.Log1p(s*arrivals)/arrivals
 }
@@ -59,9 +56,9 @@ func logDecay(ρ, arrivals, service float64) float64 {
 // twice returns the factor on the scale that gives the law whose density goes as L².
 // It means nothing unless E[L²] is finite.
 func (t *tilt) twice() float64 {
-	f, _ := t.law.Family()
+	f := &t.family
 	r := t.eta / f.Eta()
-	switch t.law.Kind() {
+	switch t.kind {
 	case queue.Lognormal:
 		return math.Exp(2 * (t.eta - f.Eta()))
 	case queue.Weibull:

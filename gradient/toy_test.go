@@ -6,10 +6,9 @@ import "github.com/thetad/thetad/queue"
 // entries in methods and measures, which AddToys makes.
 
 // toy is IPA from every other job.
-var toy = methodDef{
-	name:         "toy",
-	MethodTraits: MethodTraits{Description: "perturbation analysis of every other job", Pathwise: true},
-	build:        func(m *queue.Model, _ *spec) algorithm { return &everyOther{Sum: make([]float64, m.Parameters)} },
+var toy = MethodTraits{
+	name: "toy", Description: "perturbation analysis of every other job", Pathwise: true,
+	build: func(m *queue.Model, _ *spec) algorithm { return &everyOther{Sum: make([]float64, m.Parameters)} },
 }
 
 type everyOther struct {
@@ -38,9 +37,8 @@ func (a *everyOther) end(_ *Estimator, est *Estimate) {
 }
 
 // service is the time that a job is served for.
-var service = measureDef{
-	name:          "service",
-	MeasureTraits: MeasureTraits{Description: "the mean service time", Label: "mean service time"},
+var service = MeasureTraits{
+	name: "service", Description: "the mean service time", Label: "mean service time",
 	read: func(out *queue.Outcomes) (values, gradients []float64) {
 		for i, sojourn := range out.Sojourn {
 			values = append(values, sojourn-out.Wait[i])

@@ -10,6 +10,7 @@ import (
 // a score: a station's interarrival time, or its service time.
 type variable struct {
 	queue.Family
+	law     queue.Law
 	station int
 	stage   int // its place in a job's work, or gapStage
 }
@@ -20,11 +21,12 @@ const gapStage = -1
 func (o Options) variables(m *queue.Model) ([][]variable, error) {
 	byRoute := make([][]variable, len(m.Stations)/m.Stages())
 	add := func(route int, v variable, law queue.Law, of string) error {
-		var ok bool
-		if v.Family, ok = law.Family(); !ok {
+		family, ok := law.Family()
+		if !ok {
 			return refuse("method", "%s needs an exponential, gamma, Weibull or lognormal law of %s, and has no score for %q: use %s",
 				o.Method, of, law.Kind(), o.Measure.Method())
 		}
+		v.law, v.Family = law, family
 		byRoute[route] = append(byRoute[route], v)
 		return nil
 	}
@@ -59,6 +61,14 @@ func (v *variable) of(jobs *queue.Jobs, i, stages int) float64 {
 		return v.Statistic(jobs.Gap[i])
 	}
 	return v.Statistic(jobs.Work[i*stages+v.stage])
+}
+
+// scale returns the factor that a setting puts on the variable.
+func (v *variable) scale(s *queue.Setting) float64 {
+	if v.stage == gapStage {
+		return s.Stations[v.station].Stretch
+	}
+	return s.Stations[v.station].Scale
 }
 
 // chain adds to grad the gradient that a derivative with respect to the

@@ -2,40 +2,20 @@ package gradient
 
 import "github.com/thetad/thetad/queue"
 
-// A symptom is what, job after job, shows an overload that blinds a method: a
-// cycle never ends, the backlog drowns the scores, a share is 1 on both sides.
-type symptom int
-
-const (
-	noSymptom symptom = iota
-	cycleGoesOn
-	jobWaits
-	jobExceeds
-)
-
-func (o *spec) symptom() symptom {
-	switch {
-	case o.method.Regenerative:
-		return cycleGoesOn
-	case o.measure.HasThreshold:
-		return jobExceeds
-	case o.method.Likelihood || o.method.SeparateJobs:
-		return jobWaits
-	default:
-		return noSymptom
-	}
-}
-
-// watch counts how many jobs in a row have shown the symptom, and the cycles.
+// watch counts the cycles, and looks for an overload that blinds the method: a
+// cycle that never ends, a share that is 1 on both sides, or a backlog that drowns
+// the scores and the differences of separate jobs.
 type watch struct {
-	Streaks []int64 `json:"streaks,omitempty"` // by line
+	Streaks []int64 `json:"streaks,omitempty"` // by line, the jobs in a row that have shown it
 	Cycles  int64   `json:"cycles,omitempty"`
 	Stuck   bool    `json:"stuck,omitempty"`
-
-	symptom symptom
 }
 
 func (w *watch) observe(e *Estimator, jobs *queue.Jobs) {
+	cycles, exceeding := e.opts.method.Regenerative, e.opts.measure.HasThreshold
+	if !cycles && !exceeding && !e.opts.method.Likelihood && !e.opts.method.SeparateJobs {
+		return // no overload blinds it
+	}
 	out, longest := e.real.out, int64(0)
 	for i, wait := range out.Wait {
 		line := 0
@@ -44,12 +24,12 @@ func (w *watch) observe(e *Estimator, jobs *queue.Jobs) {
 		}
 		w.Streaks = grown(w.Streaks, line+1)
 		streak := w.Streaks[line]
-		switch w.symptom {
-		case cycleGoesOn:
+		switch {
+		case cycles:
 			goesOn := bit(!out.Fresh[i])
 			w.Cycles += (1 - goesOn) * bit(streak > 0)
 			streak = streak*goesOn + 1
-		case jobExceeds:
+		case exceeding:
 			streak = (streak + 1) * bit(out.Sojourn[i] > e.opts.Threshold)
 		default:
 			streak = (streak + 1) * bit(wait > 0)

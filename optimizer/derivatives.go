@@ -108,7 +108,10 @@ func (h *derivatives) differentiateCost(at *point) {
 	clear(h.costHessian)
 	clear(h.grad)
 	for p, x := range at.theta {
-		offset := numeric.Inward(x, costOffset*at.size[p], at.region.Min[p], at.region.Max[p])
+		offset := costOffset * at.size[p]
+		if x+offset > at.region.Max[p] {
+			offset = -offset
+		}
 		if x+offset < at.region.Min[p] {
 			continue // its bounds fix the parameter
 		}

@@ -18,9 +18,9 @@ import (
 //	g ← −∇cost − P⁻¹·Δ + λ·H·Δ         the model moves to the new θ
 //
 // where H is the Hessian, and λ is 1 or the multiplier of a target. With one
-// parameter and no target, this comes to θ ← π(θ − γ·(cost′ + Y)/H): the gain of least
-// variance in Venter, "An extension of the Robbins-Monro procedure". Unlike his, it
-// has a trust region, and cuts k when θ stalls.
+// parameter and no target, this comes to θ ← π(θ − γ·(cost′ + Y)/H), which is iteration (5)
+// of L'Ecuyer, Giroux and Glynn, "Experimental results for gradient estimation and
+// optimization of a Markov chain in steady-state". Their gain is given in advance.
 //
 // A queue's gradients are very skewed, so clipping one, or scaling it by a figure
 // from its own batch, would bias θ. Hence H comes from earlier batches, and the

@@ -26,7 +26,7 @@ func (o *Optimizer) StepWithin(trust Region, y, gain []float64) error {
 		return ErrNotFinite
 	}
 	trust.ProjectScaled(o.next, gain)
-	o.projector.clamp(o.next, o.next)
+	o.at.region.clamp(o.next, o.next)
 	copy(s.Y, y)
 	o.move(1)
 	s.N++

@@ -14,12 +14,6 @@ func (l Law) Draw(s *Stream, xs []float64) {
 		s.exponentials(xs, l.mean)
 	case atom:
 		fill(xs, func() float64 { return l.mean })
-	case distuv.Uniform:
-		fill(xs, func() float64 { return f.Quantile(s.Float64()) })
-	case distuv.Weibull:
-		fill(xs, func() float64 { return f.Quantile(s.Float64()) })
-	case distuv.Pareto:
-		fill(xs, func() float64 { return f.Quantile(s.Float64()) })
 	case distuv.Gamma:
 		f.Src = s
 		fill(xs, f.Rand)
@@ -34,6 +28,8 @@ func (l Law) Draw(s *Stream, xs []float64) {
 			}
 			return r.ExpFloat64() / f.slow.Rate
 		})
+	case interface{ Quantile(p float64) float64 }:
+		fill(xs, func() float64 { return f.Quantile(s.Float64()) })
 	}
 }
 

@@ -35,8 +35,7 @@ func (j *Jobs) Slice(from, to int) (part Jobs) {
 	return part
 }
 
-// SetSlice makes j a [Jobs.Slice] of whole. Where slices are a job or two long,
-// copying them about would cost more than serving them.
+// SetSlice makes j a [Jobs.Slice] of whole. It is low-level: it only saves a copy.
 func (j *Jobs) SetSlice(whole *Jobs, from, to int) {
 	stages := 1
 	if len(whole.Work) != len(whole.Gap) {

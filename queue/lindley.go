@@ -2,14 +2,9 @@ package queue
 
 // serveSingle serves jobs whose lines are one server each.
 func (r *Replay) serveSingle(t *Terms, jobs *Jobs) {
-	if n := jobs.Len(); n != len(r.out.Wait) {
-		r.out.resize(n, 1)
-	}
+	r.out.resize(jobs.Len(), 1)
 	if jobs.Route == nil {
-		if len(r.state.Lines) == 0 {
-			r.line(Route{})
-		}
-		r.state.Lines[0].lindley(t, jobs, &r.out, 0, jobs.Len())
+		r.line(Route{}).lindley(t, jobs, &r.out, 0, jobs.Len())
 		return
 	}
 	for i, route := range jobs.Route {

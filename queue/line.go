@@ -55,7 +55,10 @@ func reachesSooner(a, b *transit) bool {
 	return a.Reach < b.Reach || a.Reach == b.Reach && a.Job < b.Job
 }
 
-const never = math.MaxFloat64
+const (
+	never       = math.MaxFloat64
+	rebaseAfter = 256 // jobs: fewer take time, and with more the times grow and lose precision
+)
 
 // serve lets one job arrive in a line.
 func (r *Replay) serve(s *Setting, l *line, gap float64, work []float64) {
@@ -64,10 +67,11 @@ func (r *Replay) serve(s *Setting, l *line, gap float64, work []float64) {
 	for p := range l.DNow {
 		l.DNow[p] += gap * terms.DStretch[p]
 	}
+	l.Jobs++
 	fresh := !r.overtakes && l.Now >= l.End
 	if fresh {
 		r.empty(l)
-	} else if l.Jobs++; l.Jobs > 256+4*len(l.Stages[0].Servers) {
+	} else if l.Jobs > rebaseAfter+4*len(l.Stages[0].Servers) { // a rebase visits every server
 		l.rebase()
 	}
 
@@ -124,7 +128,7 @@ func (r *Replay) visit(s *Setting, l *line, i int, job *transit) {
 
 // full reports whether every server of stage i has been used.
 func (r *Replay) full(l *line, i int) bool {
-	return len(l.Stages[i].Servers) >= max(r.model.Stations[l.Station+i].Servers, 1)
+	return len(l.Stages[i].Servers) >= r.model.Stations[l.Station+i].servers()
 }
 
 // release moves on the held jobs that nothing can overtake any more, given that

@@ -108,7 +108,7 @@ func (r *Replay) ClearTangents() {
 }
 
 // Nudge changes the backlog to what it would be, to first order, had θ always been
-// larger by step. It needs the derivatives of [NewTangentReplay].
+// larger by step. It is low-level, for SPSA, and needs a [NewTangentReplay].
 func (r *Replay) Nudge(step []float64) {
 	for i := range r.state.Lines {
 		if l := &r.state.Lines[i]; r.single {
@@ -120,6 +120,7 @@ func (r *Replay) Nudge(step []float64) {
 }
 
 // Servers returns how many servers there are in the lines that jobs have come to.
+// It is low-level, for the size of an automatic batch.
 func (r *Replay) Servers() (n int) {
 	for _, l := range r.state.Lines {
 		for _, s := range r.model.Stations[l.Station:][:r.model.Stages()] {

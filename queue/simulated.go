@@ -39,6 +39,7 @@ type Simulated struct {
 }
 
 // blockSize is small enough for jobs and outcomes to stay in the nearest cache.
+// Smaller blocks would cost more calls.
 const blockSize = 512
 
 // NewSimulated returns the jobs of one run. The traffic must have a law of work
@@ -79,15 +80,16 @@ func (s *Simulated) Next(limit int) (Jobs, error) {
 	return s.block.Slice(from, s.taken), nil
 }
 
-func (s *Simulated) draw() (err error) {
+func (s *Simulated) draw() error {
 	b, stations, replicas := &s.block, len(s.work), float64(s.traffic.Replicas)
 	s.traffic.Arrivals.Draw(s.arrivals, b.Gap)
 	if s.traffic.Load != nil {
 		for i, gap := range b.Gap {
-			if b.Gap[i], err = s.elapse(gap / replicas); err != nil {
+			elapsed, err := s.elapse(gap / replicas)
+			if err != nil {
 				return err
 			}
-			b.Gap[i] *= replicas
+			b.Gap[i] = elapsed * replicas
 		}
 	}
 	for i := range b.Route {
@@ -110,7 +112,7 @@ func (s *Simulated) draw() (err error) {
 // elapse returns the time in which the integral of the load comes to gap. The
 // load is looked at once in each mean gap, so that a lull is not leapt over.
 func (s *Simulated) elapse(gap float64) (float64, error) {
-	const longestLull = 1 << 24
+	const longestLull = 1 << 24 // mean gaps: fewer would refuse a real night, and more would seem to hang
 	step := s.traffic.Arrivals.mean
 	for steps := range longestLull {
 		elapsed := float64(steps) * step

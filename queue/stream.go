@@ -59,7 +59,8 @@ func (s *Stream) inner(xs []float64, mean float64) (n int, layer uint8, x float6
 		var u uint64
 		u, state = state.next()
 		layer = uint8(u)
-		if x = float64(int64(u>>11)) * z[layer].unit; x >= z[layer].inner {
+		x = float64(int64(u>>11)) * z[layer].unit
+		if x >= z[layer].inner {
 			break
 		}
 		xs[n] = x * mean

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/base/ordered"
 )
 
@@ -154,7 +155,7 @@ func (u *Undo) checkShape(r *Record) error {
 	inferable := true // whether first come, first served tells when a service started
 	for stage := range r.Visits {
 		v := &r.Visits[stage]
-		if v.HasWork && (v.Work < 0 || !finite(v.Work)) {
+		if v.HasWork && (v.Work < 0 || !numeric.Finite(v.Work)) {
 			return fmt.Errorf("the job's work is %g: it must be finite and not negative", v.Work)
 		}
 		if !v.HasWork && !v.HasStart && !inferable {
@@ -175,7 +176,8 @@ func (u *Undo) moveTo(r *Record) error {
 	if !slices.Equal(u.theta, r.Theta) {
 		u.theta = append(u.theta[:0], r.Theta...)
 		u.setting.Move(r.Theta)
-		if u.stretch = 1; m.Admit != nil {
+		u.stretch = 1
+		if m.Admit != nil {
 			u.stretch = 1 / m.Admit(r.Theta, nil)
 		}
 	}
@@ -184,7 +186,8 @@ func (u *Undo) moveTo(r *Record) error {
 	}
 	first := 0
 	if m.Layout == Parallel {
-		if first = r.Station; first == AnyStation {
+		first = r.Station
+		if first == AnyStation {
 			return nil
 		}
 	}
@@ -193,7 +196,7 @@ func (u *Undo) moveTo(r *Record) error {
 		if !positive(t.Stretch) {
 			return fmt.Errorf("at the job's theta %v, its station's share is %g: it must be positive and finite", r.Theta, t.Share)
 		}
-		if !r.Visits[stage].HasWork && (!positive(t.Scale) || !finite(t.Overhead)) {
+		if !r.Visits[stage].HasWork && (!positive(t.Scale) || !numeric.Finite(t.Overhead)) {
 			return fmt.Errorf("at the job's theta %v, scale is %g and overhead is %g: scale must be positive, and both finite",
 				r.Theta, t.Scale, t.Overhead)
 		}
@@ -233,7 +236,7 @@ func (u *Undo) work(v *Visit, reached Time, station int, ends *[]Time) float64 {
 		return v.Work
 	}
 	start := reached
-	if n := len(*ends); n < max(u.model.Stations[station].Servers, 1) && (n == 0 || reached.Before((*ends)[0])) {
+	if n := len(*ends); n < u.model.Stations[station].servers() && (n == 0 || reached.Before((*ends)[0])) {
 		*ends = append(*ends, v.End)
 		ordered.SiftUp(*ends, Time.Before)
 	} else {
@@ -284,7 +287,5 @@ func (u *Undo) UnmarshalJSON(data []byte) error {
 }
 
 var errShape = errors.New("queue: the stored state does not fit this model")
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 
 func positive(x float64) bool { return x > 0 && x <= math.MaxFloat64 }

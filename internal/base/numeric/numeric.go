@@ -35,14 +35,6 @@ func Size(x, lo, hi float64) float64 {
 	return size
 }
 
-// Inward returns the offset, or its opposite if it would take x out of [lo, hi].
-func Inward(x, offset, lo, hi float64) float64 {
-	if x+offset < lo || x+offset > hi {
-		return -offset
-	}
-	return offset
-}
-
 // Clamp returns the point of [lo, hi] nearest to x.
 func Clamp(x, lo, hi float64) float64 {
 	if x < lo {

@@ -1,0 +1,158 @@
+package gradient
+
+import (
+	"math"
+
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/queue"
+)
+
+const (
+	// A parameter's offset is a fraction of its size. It is halved or doubled, so that
+	// the gradient changes over it by between leastChange and mostChange of itself.
+	leastOffset, mostOffset = 0.001, 0.02 // a smaller one is noisy, and a larger one is biased near overload
+	leastChange, mostChange = 0.1, 0.3    // likewise; any closer, and the offset would flip in every round
+
+	elasticityRounds = 8 // in its mean: fewer make it noisy, and more make it lag
+
+	// Rounds take every job until the memory is busyMemory, or their paths have served busyJobs.
+	busyMemory, busyJobs = 2048, 16384 // less makes the first Hessians noisy, and more only takes time
+	shortestRound        = 256         // jobs: in fewer, the queues beside θ hardly part from the real one
+	roundsInMemory       = 8           // with fewer the Hessian goes stale in a rest, and with more the rounds are short
+)
+
+// hessian estimates the measure's Hessian. It replays the jobs at θ, and at a small
+// offset δ in each parameter p, and takes differences of the pathwise gradients G:
+//
+//	H[p][q] = (G_q(θ + δ·e_p) − G_q(θ)) / δ
+//
+// It works in rounds, each from a copy of the real queue, on alternate sides so
+// that their errors cancel. Once the memory is long it rests between rounds, and
+// then costs less than one replay, however many parameters there are.
+type hessian struct {
+	Paths fixed[path] `json:"paths"` // one a parameter, then the one at θ
+	Axes  fixed[axis] `json:"axes"`
+	Below bool        `json:"below"`
+
+	Running bool    `json:"running"`
+	Jobs    float64 `json:"jobs"` // in this round or the last
+	Rested  float64 `json:"rested"`
+
+	point, matrix []float64
+}
+
+// axis is one parameter's offset, and what its own derivative did over the round.
+type axis struct {
+	Offset float64 `json:"share"`
+	Change float64 `json:"change"` // from θ to the offset
+	Base   float64 `json:"base"`   // at θ
+	// Elasticity is the derivative's recent relative change, over the parameter's.
+	Elasticity float64 `json:"bend"`
+}
+
+func newHessian(m *queue.Model, o *spec) hessian {
+	d := m.Parameters
+	h := hessian{Axes: make(fixed[axis], d), point: make([]float64, d), matrix: make([]float64, d*d)}
+	for range d + 1 {
+		h.Paths = append(h.Paths, newPath(m, o, blurred, true))
+	}
+	return h
+}
+
+func (h *hessian) begin(e *Estimator) {
+	// duty is the fraction of the jobs that fall in rounds. It goes from all of them
+	// down to where the paths together cost half a replay.
+	memory, paths := e.Batch.Memory, float64(len(h.Paths))
+	busy := min(busyMemory, busyJobs/paths)
+	duty := numeric.Clamp(busy/(memory+1), 1/(2*paths), 1)
+
+	round := max(shortestRound, memory*duty/roundsInMemory)
+	if h.Running && h.Jobs >= round {
+		h.Running, h.Rested = false, 0
+		for i := range h.Paths {
+			h.Paths[i].empty()
+		}
+	}
+	rested := h.Rested*duty >= h.Jobs*(1-duty)
+	if !h.Running && rested {
+		h.Running, h.Jobs, h.Below = true, 0, !h.Below
+		for i := range h.Paths {
+			h.Paths[i].follow(e.real)
+		}
+		for p := range h.Axes {
+			h.Axes[p].adapt(e.model.Overtakes())
+		}
+	}
+	if h.Running {
+		h.place(e.real.Theta, e.opts)
+	}
+}
+
+// adapt sets the offset for a new round. Where jobs overtake it stays wide, since
+// those that swap places would drown the change over a narrow one.
+func (a *axis) adapt(overtakes bool) {
+	change, base := math.Abs(a.Change), math.Abs(a.Base)
+	if elasticity := change / (base * a.Offset); numeric.Finite(elasticity) {
+		a.Elasticity += (min(elasticity, 1/leastOffset) - a.Elasticity) / elasticityRounds
+	}
+	switch {
+	case a.Offset == 0, overtakes:
+		a.Offset = mostOffset
+	case change > mostChange*base:
+		a.Offset = max(a.Offset/2, leastOffset)
+	case change < leastChange*base:
+		a.Offset = min(a.Offset*2, mostOffset)
+	}
+	a.Change, a.Base = 0, 0
+}
+
+func (h *hessian) place(theta []float64, o *spec) {
+	copy(h.point, theta)
+	for p, x := range theta {
+		h.point[p] = o.beside(x, p, h.Axes[p].Offset, h.Below)
+		h.Paths[p].begin(h.point)
+		h.point[p] = x
+	}
+	h.Paths[len(theta)].begin(theta)
+}
+
+// beside returns x moved by a fraction of parameter p's size: up or, if below, down.
+// Where a bound is in the way, it goes the other way.
+func (o *Options) beside(x float64, p int, fraction float64, below bool) float64 {
+	offset := fraction * numeric.Size(x, o.Min[p], o.Max[p])
+	if x+offset > o.Max[p] || below && x-offset >= o.Min[p] {
+		return x - offset
+	}
+	return x + offset
+}
+
+func (h *hessian) feed(jobs *queue.Jobs) {
+	if h.Running {
+		for i := range h.Paths {
+			h.Paths[i].serve(jobs)
+		}
+	}
+}
+
+// end returns the Hessian over the batch's jobs, or nil if it was resting.
+func (h *hessian) end(jobs float64) []float64 {
+	if !h.Running {
+		h.Rested += jobs
+		return nil
+	}
+	h.Jobs += jobs
+	d := len(h.Axes)
+	base := &h.Paths[d]
+	clear(h.matrix)
+	for p := range d {
+		side := &h.Paths[p]
+		h.Axes[p].Change += side.Gradient[p] - base.Gradient[p]
+		h.Axes[p].Base += base.Gradient[p]
+		if offset := side.Theta[p] - base.Theta[p]; offset != 0 {
+			for q, g := range side.Gradient {
+				h.matrix[p*d+q] = (g - base.Gradient[q]) / (offset * jobs)
+			}
+		}
+	}
+	return h.matrix
+}
