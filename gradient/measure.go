@@ -44,7 +44,7 @@ type MeasureTraits struct {
 }
 
 var sojourn = MeasureTraits{
-	name: Sojourn, Description: "the mean sojourn", Label: "mean sojourn",
+	name: Sojourn, Description: "the mean sojourn", Label: "mean latency",
 	read: func(out *queue.Outcomes) (_, _ []float64) { return out.Sojourn, out.DSojourn },
 }
 

@@ -26,6 +26,7 @@ func (d shown) Subject() web.Subject {
 	return web.Subject{
 		Name: c.Name, Parameters: c.Parameters, Live: c.Source == config.SourceLive, Paced: c.Pace > 0,
 		Gradient: c.Gradient, HasTarget: c.Optimizer.HasTarget, Target: c.Optimizer.Target,
+		Experiment: c.Experiment, Percentile: c.Percentile,
 		About: c.Describe(), Warnings: c.Warnings,
 	}
 }

@@ -47,6 +47,7 @@ func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 	s.counter("iterations_total", "Iterations done.", float64(u.N))
 	s.counter("jobs_used_total", "Jobs that the iterations used.", float64(u.Jobs))
 	s.gauge("warnings", "Warnings in force; thetad ctl NAME status shows them.", float64(len(u.Warnings)))
+	s.gauge("trial", "1 while theta is away from the recommended value for an experiment.", truth(u.Trial))
 	for name, theta := range u.Theta {
 		p := s.with("parameter", name)
 		p.gauge("theta", "The value to apply.", theta)
@@ -62,21 +63,25 @@ func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 		}
 	}
 	if u.N > 0 {
-		s.gauge("measure", "The recent measure at the recommended value.", u.Measure)
+		s.gauge("measure", "The measure estimated at the recommended value: a share, or seconds.", u.Measure)
 		s.gauge("objective", "The recent objective at the recommended value.", u.Objective)
 		s.gauge("mean_objective", "The objective over all jobs so far.", u.MeanObjective)
 		s.gauge("arrival_rate", "Recent arrivals a second.", u.ArrivalRate)
 	}
+	if u.Observed != nil {
+		s.gauge("observed", "The measure as the recent jobs showed it: a share, or seconds.", *u.Observed)
+	}
 	if u.Target != nil {
-		s.gauge("target", "The limit on the measure.", u.Target.Limit)
+		s.gauge("target", "The limit on the measure, in its unit.", u.Target.Limit)
 		s.gauge("target_met", "1 if the measure keeps its limit.", truth(u.Target.State == "met"))
 	}
 	if u.ModelError != nil {
 		s.gauge("model_error", "How far the observed waits are from the model's, from 0 to 1.", *u.ModelError)
 	}
-	if u.Counts != nil {
+	if u.Live() {
 		counts := c.rising(*u.Counts)
 		s.counter("jobs_received_total", "Valid jobs read.", float64(counts.Received))
+		s.counter("jobs_failed_total", "Jobs received that ended in an error or a timeout.", float64(counts.Failed))
 		s.counter("jobs_rejected_total", "Jobs that were not valid.", float64(counts.Rejected))
 		s.counter("jobs_late_total", "Jobs reported later than live.lateness.", float64(counts.Late))
 		s.counter("jobs_lost_total", "Jobs that left the stream unread; an estimate.", float64(counts.Lost))

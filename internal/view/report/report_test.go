@@ -168,7 +168,7 @@ func TestWhatIf(t *testing.T) {
 func TestWhatIfUnderATarget(t *testing.T) {
 	replay := []string{"whatif.method=replay", "whatif.points=7", "optimizer.budget=5000"}
 	c, r := studied(t, mm1, append(replay, "objective.target=0.105", "whatif.servers=[1, 3]")...)
-	whatIfPage(t, c, r).says(t, "mean sojourn at most 0.105 s", "No setting meets the target", "Pool sizes", "1 service = 0.1 target missed",
+	whatIfPage(t, c, r).says(t, "mean latency at most 0.105 s", "No setting meets the target", "Pool sizes", "1 service = 0.1 target missed",
 		"Figure 2. The same jobs")
 
 	c, r = studied(t, tandem, append(replay, "objective.target=3")...)

@@ -65,9 +65,18 @@ func (p past) series(value func(client.Update) float64) []float64 {
 	return values
 }
 
-// estimates is a series that has no value before the first iteration.
-func (p past) estimates(value func(client.Update) float64) []float64 {
-	return p.series(func(u client.Update) float64 { return orNaN(value(u), iterated(u)) })
+// estimate has no value before the first iteration.
+func estimate(value func(client.Update) float64) func(client.Update) float64 {
+	return func(u client.Update) float64 { return orNaN(value(u), iterated(u)) }
+}
+
+func hasObserved(u client.Update) bool { return u.Observed != nil }
+
+func observed(u client.Update) float64 {
+	if !hasObserved(u) {
+		return math.NaN()
+	}
+	return *u.Observed
 }
 
 // orNaN leaves a gap where there is no value.

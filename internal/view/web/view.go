@@ -1,13 +1,8 @@
 package web
 
 import (
-	"fmt"
 	"html/template"
-	"slices"
-	"strings"
 	"sync"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/view/chart"
@@ -23,50 +18,53 @@ type view struct {
 	State               client.State
 	Warnings            []string
 
-	Waiting    bool // for the first iteration
-	Live       bool
-	Parameters []card
-	Few, Many  bool // few parameters have a row each; many come after the results
-	Legend     template.HTML
-	Results    []card
-	Counts     []count
+	Waiting          bool // for anything to draw
+	Live, Experiment bool
+
+	Parameters, Results, Trials group
+	ResultsFirst                bool
+	Counts                      []count
 
 	Updated string
 	About   []fact
 }
 
-type count struct {
-	Label, Value, Meaning string
-	Bad                   bool
+// group is the cards under one heading.
+type group struct {
+	Title, Caption string
+	Cards          []card
+	Rows           bool // whether each card has a row to itself
 }
 
-type fact struct {
-	Label string
-	Lines []string
+// Legend serves all the charts of the group.
+func (g group) Legend() template.HTML {
+	var charts []*chart.Chart
+	for _, k := range g.Cards {
+		charts = append(charts, k.chart)
+	}
+	return chart.Legend(charts...)
 }
 
-var meanings = map[client.State]string{
-	client.Tuning:   "θ follows the recommendation.",
-	client.Advising: "θ stays at its start. Only the recommendation moves.",
-	client.Paused:   "An operator has paused θ.",
-	client.Pinned:   "An operator has pinned θ.",
-	client.Done:     "The run has ended.",
-}
+// Up to fewParameters have a row each. More than manyParameters would push the
+// results off the first screen, so they come after them.
+const fewParameters, manyParameters = 2, 6
 
 func newView(s state) view {
-	c, u, published := s.subject, s.update, last(s.history)
+	subject, u, published := s.subject, s.update, last(s.history)
 	if !s.leading && published.Seq > u.Seq {
 		u = published // a standby shows what the leader has published
 	}
+	few := len(subject.Parameters) <= fewParameters
 	v := view{
-		Name: c.Name, State: u.State, Meaning: meanings[u.State], Live: c.Live,
-		Warnings: warnings(s, u), Counts: counts(u), About: about(c.About),
-		Few: len(c.Parameters) <= 2, Many: len(c.Parameters) > 6,
+		Name: subject.Name, State: u.State, Meaning: meaning(subject, u.State), Goal: goal(subject),
+		Live: subject.Live, Experiment: subject.Experiment, ResultsFirst: len(subject.Parameters) > manyParameters,
+		Warnings: warnings(s, u), Counts: counts(u), About: about(subject.About),
+		Parameters: group{Title: "Setting", Rows: few},
+		Results:    group{Title: "Results"},
+		Trials:     group{Title: "Trials", Rows: few, Caption: "Each dot is what the jobs showed at one setting. Lower is better."},
 	}
-	for _, f := range v.About {
-		if f.Label == "Goal" {
-			v.Goal = "The goal is to " + f.Lines[0] + "."
-		}
+	if subject.HasTarget {
+		v.Trials.Caption = "Each dot is what the jobs showed at one setting. thetad looks for the cheapest that stays under the target."
 	}
 	if !s.leading && v.Live && u.Seq > 0 {
 		v.Meaning += " This daemon is a standby."
@@ -75,64 +73,16 @@ func newView(s state) view {
 		v.Updated = published.Time.Local().Format("Jan 2, 15:04:05 MST")
 	}
 
-	p := newPast(c, s.history, u)
-	v.Waiting = !p.any(iterated)
-	var charts []*chart.Chart
-	for _, parameter := range c.Parameters {
-		k := p.parameter(parameter, u)
-		v.Parameters, charts = append(v.Parameters, k), append(charts, k.chart)
+	p := newPast(subject, s.history, u)
+	for _, parameter := range subject.Parameters {
+		v.Parameters.Cards = append(v.Parameters.Cards, p.parameter(parameter, u))
+		if len(u.Tried) > 0 {
+			v.Trials.Cards = append(v.Trials.Cards, trials(subject, parameter.Name, u))
+		}
 	}
+	v.Waiting = !p.any(iterated) && !p.any(hasObserved) && !hasObserved(u)
 	if !v.Waiting {
-		v.Legend, v.Results = chart.Legend(charts...), []card{p.objective(c, u), p.measure(c, u), p.arrivals(u)}
+		v.Results.Cards = []card{p.measure(subject, u), p.objective(subject, u), p.arrivals(u)}
 	}
 	return v
-}
-
-func warnings(s state, u client.Update) (list []string) {
-	for _, w := range slices.Concat(u.Warnings, s.subject.Warnings) {
-		if !slices.Contains(list, w) {
-			list = append(list, w)
-		}
-	}
-	if s.partial {
-		list = append(list, "the history cannot be read from NATS just now, so the charts may lack some of it")
-	}
-	return list
-}
-
-func counts(u client.Update) []count {
-	list := []count{
-		{Label: "Updates", Value: chart.Count(int64(u.Seq)), Meaning: "published"},
-		{Label: "Iterations", Value: chart.Count(u.N), Meaning: "optimizer steps"},
-		{Label: "Jobs used", Value: chart.Count(u.Jobs), Meaning: "by those steps"},
-	}
-	if u.Counts != nil {
-		list = append(list,
-			count{"Received", chart.Count(u.Received), "valid jobs", false},
-			count{"Rejected", chart.Count(u.Rejected), "not valid", u.Rejected > 0},
-			count{"Late", chart.Count(u.Late), "but still used", false},
-			count{"Lost", chart.Count(u.Lost), "gone unread", u.Lost > 0})
-	}
-	if u.ModelError != nil {
-		list = append(list, count{Label: "Model error", Value: fmt.Sprintf("%.1f%%", 100**u.ModelError), Meaning: "in the waits"})
-	}
-	return list
-}
-
-// about splits the configuration's description, whose labels stand at the left margin.
-func about(description string) (facts []fact) {
-	for line := range strings.Lines(description) {
-		label, text, _ := strings.Cut(line, " ")
-		if label != "" || facts == nil {
-			facts = append(facts, fact{Label: label})
-		}
-		last := &facts[len(facts)-1]
-		last.Lines = append(last.Lines, strings.TrimSpace(text))
-	}
-	return facts
-}
-
-func capital(s string) string {
-	first, size := utf8.DecodeRuneInString(s)
-	return string(unicode.ToUpper(first)) + s[size:]
 }

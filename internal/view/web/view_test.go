@@ -23,19 +23,19 @@ func TestWords(t *testing.T) {
 		run  *script
 		want []string
 	}{
-		"empty": {newScript(t, live), []string{"Waiting for jobs", "thetad.shop.jobs", "θ stays at speed = 8 "}},
+		"empty": {newScript(t, live), []string{"Waiting for jobs", "thetad.shop.jobs", "the setting stays at speed = 8 "}},
 		"tuning": {
 			newScript(t, live).publish(4, func(u *client.Update) {
-				u.Target, u.Counts, u.ModelError = &client.Target{Limit: 2, State: "met"}, &client.Counts{Received: 4321, Lost: 7}, new(0.031)
+				u.Target, u.Counts, u.ModelError = &client.Target{Limit: 2, State: "met"}, &client.Counts{Received: 4321, Failed: 43, Lost: 7}, new(0.031)
 			}),
 			[]string{
-				"shop tuning", "speed 3.25 Recommended 3.25 95% interval 3.00 to 3.50 Bounds 1 to 9", "θ, as recommended", "Cost 3.000",
-				"Mean sojourn 1.500 s target met", "at most 2 s", "Arrival rate 40.00", "Received 4,321", "Lost 7", "Model error 3.1%",
+				"shop tuning", "speed 3.25 Recommended 3.25 95% interval 3.00 to 3.50 Allowed 1 to 9", "published, as recommended", "Cost 3.000",
+				"Mean latency 1.50 s estimated target met", "at most 2 s", "Arrival rate 40.0 ", "Received 4,321", "Failed 43 1.0% of those", "Lost 7", "Model error 3.1%",
 			},
 		},
 		"pinned": {
 			newScript(t, live).publish(4, func(u *client.Update) { u.State, u.Theta["speed"], u.Interval = client.Pinned, 6.12345, nil }),
-			[]string{"An operator has pinned θ", "speed 6.12345 Recommended 3.250 95% interval none at present", "θ as published"},
+			[]string{"An operator has pinned the setting", "speed 6.12345 Recommended 3.250 95% interval none at present", "published recommended"},
 		},
 		"just reset": {
 			newScript(t, live).publish(4).publish(1, func(u *client.Update) { u.N, u.Jobs, u.Objective = 0, 0, 0 }),
@@ -44,6 +44,22 @@ func TestWords(t *testing.T) {
 		"other parameters before": {
 			newScript(t, live).publish(4, func(u *client.Update) { u.Theta, u.Recommended, u.Interval = client.Theta{"old": 1}, nil, nil }).publish(1),
 			[]string{"speed 3.20 "},
+		},
+		"observed, before any step": {
+			newScript(t, live, "objective.target=0.25").publish(2, func(u *client.Update) { u.N, u.Observed = 0, new(0.0314) }),
+			[]string{"Mean latency 31.4 ms observed Target at most 250 ms", "Cost – "},
+		},
+		"a share": {
+			newScript(t, live, "objective.measure=exceedance", "objective.threshold=0.1", "objective.target=0.05").
+				publish(2, func(u *client.Update) { u.Measure = 0.04 }),
+			[]string{"keeps the share slower than 100 ms at or below 5%.", "Share slower than 100 ms 4.00 % estimated"},
+		},
+		"a percentile, on trial": {
+			experiment(t),
+			[]string{
+				"keeps the p99 latency at or below 200 ms.", "speed 3.50 on trial", "share slower than 200 ms (%)", "Ended early 1",
+				"p99 latency 180 ms observed target met Estimated at the recommendation 190 ms Target at most 200 ms",
+			},
 		},
 		"standby": {standby, []string{"This daemon is a standby", "speed 3.25 "}},
 	} {
@@ -62,8 +78,8 @@ func TestTheLinesDoNotPartBetweenUpdates(t *testing.T) {
 	now := run.Current()
 	now.Jobs, now.Recommended = now.Jobs+16, client.Theta{"speed": 3.24}
 	v := newView(state{subject: run.subject, update: now, leading: true, history: run.updates})
-	if !strings.Contains(string(v.Legend), "θ, as recommended") {
-		t.Errorf("the legend is %s", v.Legend)
+	if !strings.Contains(string(v.Parameters.Legend()), "published, as recommended") {
+		t.Errorf("the legend is %s", v.Parameters.Legend())
 	}
 }
 
@@ -111,7 +127,7 @@ func TestInABrowser(t *testing.T) {
 		// News arrives in place: what has not changed is the very same element.
 		browsertest.Eval[bool](tab, `(window.kept = document.querySelector("details")).open = true`)
 		run.publish(1, func(u *client.Update) { u.Warnings = []string{warning} })
-		tab.Await(`document.querySelector("#warnings li") && document.body.innerText.includes("not well: NATS does not answer")`)
+		tab.Await(`document.querySelector("#warnings li") && document.body.innerText.includes("unhealthy: NATS does not answer")`)
 		if !strings.Contains(tab.Text(), warning) || !browsertest.Eval[bool](tab, `kept.isConnected && kept.open`) {
 			t.Errorf("the warning is not text, or the page was replaced:\n%s", tab.Text())
 		}

@@ -37,9 +37,13 @@ type Subject struct {
 	Live       bool             // whether the jobs come from a running service
 	Paced      bool             // whether other jobs are slowed to a speed that can be watched
 	Gradient   gradient.Options // with the measure
+	Experiment bool             // whether the real θ is tried at other values
 	HasTarget  bool
-	Target     float64 // the limit on the measure
-	About      string  // in words, as [config.Config.Describe] has it
+	Target     float64 // the limit on Gradient's measure
+	// Percentile is 0.99 for a target on p99, and otherwise 0. Gradient's measure is then
+	// the share of jobs above the target, but updates carry the percentile, in seconds.
+	Percentile float64
+	About      string // in words, as [config.Config.Describe] has it
 	Warnings   []string
 }
 

@@ -46,7 +46,8 @@ func newScript(t testing.TB, text string, sets ...string) *script {
 	}
 	return &script{subject: Subject{
 		Name: c.Name, Parameters: c.Parameters, Live: c.Source == config.SourceLive, Paced: c.Pace > 0,
-		Gradient: c.Gradient, HasTarget: c.Optimizer.HasTarget, Target: c.Optimizer.Target, About: c.Describe(),
+		Gradient: c.Gradient, HasTarget: c.Optimizer.HasTarget, Target: c.Optimizer.Target,
+		Experiment: c.Experiment, Percentile: c.Percentile, About: c.Describe(),
 	}}
 }
 

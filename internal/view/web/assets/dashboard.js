@@ -31,7 +31,7 @@ async function refresh() {
   }
   heard = new Date();
   const health = await ask("healthz"), cause = (await health.text()).trim();
-  return health.status === 503 ? `thetad is not well: ${cause}. This page may be out of date.` : "";
+  return health.status === 503 ? `thetad is unhealthy: ${cause}. This page may be out of date.` : "";
 }
 
 async function poll() {

@@ -1,0 +1,89 @@
+package web
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/view/chart"
+)
+
+var (
+	observedPen    = chart.Pen{Ink: chart.Black, Thin: true}
+	recommendedPen = chart.Pen{Ink: chart.Blue}
+	targetPen      = chart.Pen{Ink: chart.Green, Dashed: true}
+)
+
+// measure returns the name, the unit and the limit of the measure that updates carry.
+func (s Subject) measure() (name, unit string, limit float64) {
+	if s.Percentile > 0 {
+		return chart.Percentile(s.Percentile), "s", s.Gradient.Threshold
+	}
+	name, unit = chart.Measure(s.Gradient)
+	return name, unit, s.Target
+}
+
+// result is a card whose chart has the lines, and also shows the values in cover.
+func (p past) result(title string, cover []float64, lines ...chart.Line) card {
+	c := &chart.Chart{Title: "The history of the " + title, X: p.axis}
+	for _, line := range lines {
+		line.X = p.axis.Cover
+		c.Add(line)
+		c.Y.Cover = append(c.Y.Cover, line.Y...)
+	}
+	c.Y = chart.Axis{Scale: chart.ScaleFor(c.Y.Cover), Cover: slices.Concat(c.Y.Cover, cover)}
+	return card{Title: title, chart: c}
+}
+
+// measure leads with what the jobs showed, where that is known, and sets the estimate beside it.
+func (p past) measure(s Subject, now client.Update) card {
+	name, base, limit := s.measure()
+	unit, factor := chart.Handy(cmp.Or(limit, now.Measure, observed(now)), base)
+	seen := func(u client.Update) float64 { return factor * observed(u) }
+	estimated := estimate(func(u client.Update) float64 { return factor * u.Measure })
+
+	var lines []chart.Line
+	if p.any(iterated) {
+		lines = append(lines, chart.Line{Name: "at the recommendation", Pen: recommendedPen, Y: p.series(estimated)})
+	}
+	if p.any(hasObserved) {
+		lines = append(lines, chart.Line{Name: "observed", Pen: observedPen, Y: p.series(seen)})
+	}
+	k := p.result(name, []float64{orNaN(factor*limit, s.HasTarget)}, lines...)
+	if s.Percentile == 0 {
+		k.Title = capital(name)
+	}
+	k.Value, k.Unit, k.Caption = chart.Number(estimated(now), 3), unit, "estimated"
+	if hasObserved(now) {
+		k.Value, k.Caption = chart.Number(seen(now), 3), "observed"
+		if iterated(now) {
+			k.Notes = []note{{"Estimated at the recommendation", chart.WithUnit(chart.Number(estimated(now), 3), unit)}}
+		}
+	}
+	if s.HasTarget {
+		k.chart.Add(chart.Rule{Name: "target", Pen: targetPen, At: factor * limit})
+		k.Notes = append(k.Notes, note{"Target", "at most " + chart.Quantity(limit, base)})
+	}
+	if now.Target != nil {
+		k.Badge = badge{Class: now.Target.State, Text: "target " + now.Target.State}
+	}
+	return k
+}
+
+func (p past) objective(s Subject, now client.Update) card {
+	value := estimate(func(u client.Update) float64 { return u.Objective })
+	k := p.result("cost", nil, chart.Line{Pen: recommendedPen, Y: p.series(value)})
+	k.Title, k.Value, k.Caption = "Cost", chart.Number(value(now), 4), "at the recommendation"
+	k.Notes = []note{{"Mean over the whole run", chart.Number(orNaN(now.MeanObjective, iterated(now)), 4)}}
+	if !s.HasTarget {
+		k.Title, k.chart.Title = "Objective", "The history of the objective"
+	}
+	return k
+}
+
+func (p past) arrivals(now client.Update) card {
+	value := estimate(func(u client.Update) float64 { return u.ArrivalRate })
+	k := p.result("arrival rate", []float64{0}, chart.Line{Pen: observedPen, Y: p.series(value)})
+	k.Title, k.Value, k.Unit = "Arrival rate", chart.Number(value(now), 3), "jobs/s"
+	return k
+}

@@ -1,0 +1,131 @@
+package web
+
+import (
+	"math"
+	"slices"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/view/chart"
+)
+
+const (
+	// A trial in overload may measure a hundred times what the others do, and would
+	// flatten them. So the axis stops at headroom times the limit of a target, or
+	// else at headroom times as far above the best trial as the median one is.
+	headroom = 6
+
+	// bins is the number of parts of the X axis, in each of which the trials are
+	// averaged. More would follow the noise, and fewer would hide the minimum.
+	bins = 10
+)
+
+// trial is a dot: a value of one parameter, and what was measured there.
+type trial struct {
+	x, y, jobs float64
+	hurt       bool
+}
+
+// trials is the card of what an experiment has measured along a parameter.
+func trials(s Subject, name string, now client.Update) card {
+	label, factor := "objective", 1.0
+	value := func(t client.Tried) float64 { return t.Objective }
+	if s.HasTarget { // a percentile's trials are measured as a share, like its Target
+		measure, unit := chart.Measure(s.Gradient)
+		unit, factor = chart.Handy(s.Target, unit)
+		label, value = measure+" ("+unit+")", func(t client.Tried) float64 { return t.Measure }
+	}
+	var all []trial
+	var xs, ys []float64
+	for _, t := range now.Tried {
+		x, y := component(t.Theta, name), factor*value(t)
+		all, xs, ys = append(all, trial{x, y, float64(t.Jobs), t.Hurt}), append(xs, x), append(ys, y)
+	}
+	slices.Sort(ys)
+	recommended, limit := component(now.Recommended, name), orNaN(factor*s.Target, s.HasTarget)
+	top := ys[0] + headroom*(ys[len(ys)/2]-ys[0])
+	if s.HasTarget {
+		top = max(headroom*limit, 2*ys[0]) // the best trial shows, however far it is from the target
+	}
+	if top == ys[0] || top > ys[len(ys)-1] {
+		top = ys[len(ys)-1]
+	}
+
+	c := &chart.Chart{
+		Title: "The " + label + " at each " + name + " that was tried",
+		X:     chart.Axis{Label: name, Scale: chart.ScaleFor(xs), Cover: append(xs, recommended)},
+		Y:     chart.Axis{Label: label, Cover: []float64{ys[0], top, limit}},
+	}
+	c.Add(chart.Rule{Name: "recommended", Pen: recommendedPen, At: recommended, Vertical: true})
+	if s.HasTarget {
+		c.Add(chart.Rule{Name: "target", Pen: targetPen, At: limit})
+	}
+	for _, dots := range scatter(all, top) {
+		c.Add(dots)
+	}
+	// With several parameters, the trials near one value differ in the others.
+	if len(s.Parameters) == 1 {
+		c.Add(averages(all, c.X.Scale))
+	}
+	return card{Title: name, chart: c, Notes: trialNotes(all)}
+}
+
+// scatter returns the kinds of dot that there are. Those above top are drawn there, hollow.
+func scatter(all []trial, top float64) []chart.Dots {
+	kinds := []chart.Dots{
+		{Name: "a trial", Ink: chart.Grey, Small: true},
+		{Name: "off the scale", Ink: chart.Grey, Small: true, Hollow: true},
+		{Name: "hurt, so ended early", Ink: chart.Vermilion},
+		{Name: "hurt, off the scale", Ink: chart.Vermilion, Hollow: true},
+	}
+	for i := range kinds {
+		dots := &kinds[i]
+		for _, t := range all {
+			if t.hurt == (dots.Ink == chart.Vermilion) && t.y > top == dots.Hollow {
+				dots.X, dots.Y = append(dots.X, t.x), append(dots.Y, min(t.y, top))
+			}
+		}
+	}
+	return slices.DeleteFunc(kinds, func(dots chart.Dots) bool { return dots.X == nil })
+}
+
+// averages joins the means of neighbouring trials, each weighted by its jobs. It leaves out
+// those that hurt: they were ended at their worst, so they overstate.
+func averages(all []trial, scale chart.Scale) chart.Line {
+	place := func(t trial) float64 {
+		if scale == chart.Log {
+			return math.Log(t.x)
+		}
+		return t.x
+	}
+	whole := slices.DeleteFunc(slices.Clone(all), func(t trial) bool { return t.hurt || math.IsNaN(t.x) })
+	lo, hi := math.Inf(1), math.Inf(-1)
+	for _, t := range whole {
+		lo, hi = min(lo, place(t)), max(hi, place(t))
+	}
+	var sums [bins]trial
+	for _, t := range whole {
+		sum := &sums[0]
+		if hi > lo {
+			sum = &sums[min(int(bins*(place(t)-lo)/(hi-lo)), bins-1)]
+		}
+		sum.x, sum.y, sum.jobs = sum.x+t.jobs*t.x, sum.y+t.jobs*t.y, sum.jobs+t.jobs
+	}
+	line := chart.Line{Name: "mean of nearby trials", Pen: chart.Pen{Ink: chart.Black}}
+	for _, sum := range sums {
+		if sum.jobs > 0 {
+			line.X, line.Y = append(line.X, sum.x/sum.jobs), append(line.Y, sum.y/sum.jobs)
+		}
+	}
+	return line
+}
+
+func trialNotes(all []trial) []note {
+	var hurt, jobs int64
+	for _, t := range all {
+		jobs += int64(t.jobs)
+		if t.hurt {
+			hurt++
+		}
+	}
+	return []note{{"Recent trials", chart.Count(int64(len(all)))}, {"Jobs in them", chart.Count(jobs)}, {"Ended early", chart.Count(hurt)}}
+}
