@@ -59,7 +59,7 @@ type run struct {
 func newRun(t *testing.T, s *bustest.Server) *run {
 	store := newStore(s.Connect())
 	must(store.OpenJobs(t.Context()))
-	return &run{Store: store, t: t, lease: must(store.Claim(t.Context(), must(store.LastCommit(t.Context())), []byte("claim"), nil))}
+	return &run{Store: store, t: t, lease: must(store.Claim(t.Context(), must(store.LastCommit(t.Context())), []byte("claim"), func() bool { return true }))}
 }
 
 func (r *run) publish(speeds ...float64) {

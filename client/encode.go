@@ -8,8 +8,12 @@ import (
 	"time"
 )
 
-// maxMessage is the size at which a message of jobs is closed, in bytes.
-const maxMessage = 256 << 10
+const (
+	// maxMessage bounds a message of jobs, in bytes. Larger ones are no faster.
+	maxMessage = 256 << 10
+	// headerRoom is what the headers may take of the server's max_payload.
+	headerRoom = 256
+)
 
 // An encoder writes job messages. Unlike encoding/json it allocates nothing for a
 // job, and writes θ once for all the jobs in a row that share it.
@@ -29,11 +33,15 @@ func newEncoder(instance string) *encoder {
 }
 
 // encode returns a message of the first n jobs, which is valid until the next call.
-func (e *encoder) encode(jobs []Job) (message []byte, n int) {
-	b := e.message[:0]
-	b = append(b, '[')
-	for ; n < len(jobs) && len(b) < maxMessage; n++ {
-		b = append(e.appendJob(b, &jobs[n]), ',')
+// It has at most limit bytes, unless one job alone takes more.
+func (e *encoder) encode(jobs []Job, limit int) (message []byte, n int) {
+	b := append(e.message[:0], '[')
+	for ; n < len(jobs); n++ {
+		longer := append(e.appendJob(b, &jobs[n]), ',')
+		if len(longer) > limit && n > 0 {
+			break
+		}
+		b = longer
 	}
 	b[len(b)-1] = ']'
 	e.message = b

@@ -1,10 +1,13 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -20,6 +23,10 @@ const requestTimeout = 2 * time.Second
 type Producer struct {
 	// OnRetry, if set, is told why a message is about to be sent again.
 	OnRetry func(error)
+	// Redial, if set, returns a connection in place of one that has closed. A
+	// server closes one for good over a message above its max_payload, and does
+	// not tell its clients when a reload lowers that.
+	Redial func() (*nats.Conn, error)
 
 	js          jetstream.JetStream
 	subject, id string
@@ -39,30 +46,43 @@ func NewProducer(nc *nats.Conn, name string) (*Producer, error) {
 }
 
 // Send publishes one job in JSON, or an array of them, and returns once the
-// server has stored it. It tries until then, or until ctx ends.
+// server has stored it. It tries until then, or until ctx ends. An array that is
+// too large for the server goes in parts.
 func (p *Producer) Send(ctx context.Context, jobs []byte) error {
 	p.sequence++
 	msg := nats.NewMsg(p.subject)
 	msg.Data = jobs
 	msg.Header.Set(ProducerHeader, p.id)
 	msg.Header.Set(SequenceHeader, strconv.FormatUint(p.sequence, 10))
+	// A server that took the message and fell silent may have stored it, and its parts
+	// would then count again. Not so if that very server now finds it too large.
+	silent := ""
 	for pause := 20 * time.Millisecond; ; pause = min(2*pause, 500*time.Millisecond) {
+		server := p.js.Conn().ConnectedServerId()
 		err := p.try(ctx, msg)
-		if err == nil || final(err) {
+		switch {
+		case tooLarge(err) && (silent == "" || silent == p.js.Conn().ConnectedServerId()):
+			return p.sendHalves(ctx, jobs, err)
+		case err == nil, tooLarge(err), errors.Is(err, nats.ErrConnectionClosed) && p.Redial == nil:
 			return err
+		case silent == "" && errors.Is(err, context.DeadlineExceeded):
+			silent = server
 		}
 		if p.OnRetry != nil && ctx.Err() == nil {
 			p.OnRetry(err)
 		}
-		select {
-		case <-ctx.Done():
+		if !sleep(ctx, pause) {
 			return fmt.Errorf("%w, after: %w", context.Cause(ctx), err)
-		case <-time.After(pause):
 		}
 	}
 }
 
 func (p *Producer) try(ctx context.Context, msg *nats.Msg) error {
+	if p.js.Conn().IsClosed() && p.Redial != nil {
+		if err := p.redial(); err != nil {
+			return err
+		}
+	}
 	// Copies that piled up in the connection's buffer would only be ignored later.
 	if nc := p.js.Conn(); !nc.IsConnected() && !nc.IsClosed() {
 		return nats.ErrDisconnected
@@ -73,10 +93,39 @@ func (p *Producer) try(ctx context.Context, msg *nats.Msg) error {
 	return err
 }
 
-// final reports whether sending the same message again is of no use.
-func final(err error) bool {
+func (p *Producer) redial() error {
+	nc, err := p.Redial()
+	if err != nil {
+		return err
+	}
+	js, err := jetstream.New(nc)
+	if err == nil {
+		p.js = js
+	}
+	return err
+}
+
+// sendHalves returns the refusal if the message cannot be divided.
+func (p *Producer) sendHalves(ctx context.Context, message []byte, refusal error) error {
+	var jobs []json.RawMessage
+	if json.Unmarshal(message, &jobs) != nil || len(jobs) < 2 {
+		return refusal
+	}
+	for half := range slices.Chunk(jobs, (len(jobs)+1)/2) {
+		var part bytes.Buffer
+		if err := json.NewEncoder(&part).Encode(half); err != nil {
+			return err
+		}
+		if err := p.Send(ctx, part.Bytes()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func tooLarge(err error) bool {
 	if api, ok := errors.AsType[*jetstream.APIError](err); ok {
 		return api.ErrorCode == jetstream.JSErrCodeStreamMessageExceedsMaximum
 	}
-	return errors.Is(err, nats.ErrMaxPayload) || errors.Is(err, nats.ErrConnectionClosed)
+	return errors.Is(err, nats.ErrMaxPayload)
 }

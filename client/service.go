@@ -22,6 +22,9 @@ type Config struct {
 	Theta Theta
 	// Instance names this replica, where several share one θ and each has a queue.
 	Instance string
+	// Domain is the JetStream domain of the run, where that is not the server's
+	// own, as on a leaf node.
+	Domain string
 	// Buffer is the most jobs that wait to be sent; 0 is 65,536. As many again
 	// may be on their way. A job that finds the buffer full is dropped.
 	Buffer int
@@ -30,20 +33,25 @@ type Config struct {
 
 	// OnChange, if set, is called with each new θ, one call at a time.
 	OnChange func(Theta)
-	// OnError, if set, is told of trouble, at most once in five seconds. The
-	// service need do nothing about it.
+	// OnError, if set, is told of trouble, at most once in five seconds: of a server
+	// that is away, a θ that cannot be fetched, and jobs that are dropped or that
+	// thetad rejects. The service goes on regardless.
 	OnError func(error)
 }
 
 // Service is a service's link to thetad. Only Close ever waits for the network,
 // and all methods are safe for concurrent use.
 type Service struct {
-	config  Config
+	config     Config
+	theta      atomic.Pointer[Theta]
+	origin     atomic.Pointer[time.Time] // of timers
+	dropped    atomic.Int64
+	unsent     int64       // those of the dropped that had a place in the buffer
+	reporting  atomic.Bool // whether any job has been sent
+	complaints complaints
+
+	dialing sync.Mutex
 	nc      *nats.Conn
-	theta   atomic.Pointer[Theta]
-	origin  atomic.Pointer[time.Time] // of timers
-	dropped atomic.Int64
-	quiet   atomic.Int64 // until when OnError is left alone, in Unix nanoseconds
 
 	mu      sync.Mutex
 	waiting []Job
@@ -71,8 +79,12 @@ func Join(c Config) (*Service, error) {
 	if c.Buffer < 0 {
 		return nil, fmt.Errorf("thetad: Config.Buffer is %d: give a number of jobs, or 0", c.Buffer)
 	}
+	if err := cmp.Or(CheckName(c.Name), CheckDomain(c.Domain)); err != nil {
+		return nil, fmt.Errorf("thetad: %w", err)
+	}
 	c.Buffer, c.Theta = cmp.Or(c.Buffer, 1<<16), maps.Clone(c.Theta)
 	s := &Service{config: c, wake: make(chan struct{}, 1), sent: make(chan struct{})}
+	s.complaints.pending = make(chan struct{}, 1)
 	s.theta.Store(&c.Theta)
 	s.origin.Store(new(time.Now()))
 
@@ -85,12 +97,30 @@ func Join(c Config) (*Service, error) {
 		s.nc.Close()
 		return nil, fmt.Errorf("thetad: %w", err)
 	}
-	producer.OnRetry = s.complain
 	ctx, stop := context.WithCancel(context.Background())
+	producer.OnRetry = func(err error) { s.complaints.add(sending, err) }
+	producer.Redial = func() (*nats.Conn, error) { return s.connection(ctx) }
 	s.stop, s.closing = stop, sync.OnceValue(s.close)
 	go s.follow(ctx)
 	go s.send(ctx, producer)
+	if c.OnError != nil {
+		go s.complaints.tell(ctx, c.OnError)
+	}
 	return s, nil
+}
+
+// connection returns the connection, or a new one if the server has closed it for good.
+func (s *Service) connection(ctx context.Context) (*nats.Conn, error) {
+	s.dialing.Lock()
+	defer s.dialing.Unlock()
+	if !s.nc.IsClosed() || ctx.Err() != nil {
+		return s.nc, ctx.Err()
+	}
+	nc, err := nats.Connect(s.config.URL, append(s.natsOptions(), s.config.NATS...)...)
+	if err == nil {
+		s.nc = nc
+	}
+	return nc, err
 }
 
 func (s *Service) natsOptions() []nats.Option {
@@ -102,8 +132,8 @@ func (s *Service) natsOptions() []nats.Option {
 		nats.IgnoreAuthErrorAbort(),
 		nats.ReconnectWait(500 * time.Millisecond),
 		nats.PingInterval(5 * time.Second),
-		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) { s.complain(err) }),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { s.complain(err) }),
+		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) { s.complaints.add(connecting, err) }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { s.complaints.add(connecting, err) }),
 	}
 }
 
@@ -131,14 +161,7 @@ func enqueue[J Job | timedJob](s *Service, list *[]J, job J) {
 	*list = append(*list, job)
 	s.mu.Unlock()
 	if held+1 == min(flushJobs, (s.config.Buffer+1)/2) {
-		s.nudge()
-	}
-}
-
-func (s *Service) nudge() {
-	select {
-	case s.wake <- struct{}{}:
-	default:
+		signal(s.wake)
 	}
 }
 
@@ -146,42 +169,27 @@ func (s *Service) nudge() {
 func (s *Service) Dropped() int64 { return s.dropped.Load() }
 
 // Close sends the jobs that are waiting, and disconnects. After two seconds it
-// gives up on them, and returns an error.
+// gives up on them. It returns an error if any job that had a place in the buffer
+// could not be sent, then or earlier.
 func (s *Service) Close() error { return s.closing() }
 
 func (s *Service) close() error {
-	before := s.Dropped()
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()
-	s.nudge()
-	defer s.nc.Close()
-	defer s.stop()
-	select {
-	case <-s.sent:
-		return nil
-	case <-time.After(closeTimeout):
-		s.stop()
-		<-s.sent
-		return fmt.Errorf("thetad: %d jobs could not be sent", s.Dropped()-before)
-	}
-}
+	signal(s.wake)
+	patience := time.AfterFunc(closeTimeout, s.stop)
+	<-s.sent
+	patience.Stop()
+	s.stop()
 
-func (s *Service) follow(ctx context.Context) {
-	for u, err := range (watcher{nc: s.nc, name: s.config.Name}).updates(ctx) {
-		if err != nil {
-			s.complain(err)
-			return
-		}
-		theta := maps.Clone(s.config.Theta)
-		maps.Copy(theta, u.Theta)
-		if !maps.Equal(theta, s.Theta()) {
-			s.theta.Store(&theta)
-			if s.config.OnChange != nil {
-				s.config.OnChange(theta)
-			}
-		}
+	s.dialing.Lock()
+	defer s.dialing.Unlock()
+	s.nc.Close()
+	if s.unsent > 0 {
+		return fmt.Errorf("thetad: %d jobs could not be sent", s.unsent)
 	}
+	return nil
 }
 
 // send swaps two buffers: one fills while the other is sent.
@@ -203,25 +211,30 @@ func (s *Service) send(ctx context.Context, producer *Producer) {
 		for i := range timed {
 			batch = append(batch, timed[i].job())
 		}
+		var cause error
 		for rest := batch; len(rest) > 0; {
-			message, n := encoder.encode(rest)
+			s.reporting.Store(true)
+			message, n := encoder.encode(rest, messageLimit(producer.js.Conn()))
 			if err := producer.Send(ctx, message); err != nil {
 				s.dropped.Add(int64(n))
-				s.complain(err)
+				s.unsent, cause = s.unsent+int64(n), err
 			}
 			rest = rest[n:]
 		}
 		clear(batch)
 		if dropped := s.Dropped(); dropped > known {
 			known = dropped
-			s.complain(fmt.Errorf("%d jobs dropped so far", dropped))
+			s.complaints.add(dropping, fmt.Errorf("%d jobs dropped so far: %w", dropped, cmp.Or(cause, errBufferFull)))
 		}
 	}
 }
 
-func (s *Service) complain(err error) {
-	now, quiet := time.Now(), s.quiet.Load()
-	if s.config.OnError != nil && now.UnixNano() >= quiet && s.quiet.CompareAndSwap(quiet, now.Add(5*time.Second).UnixNano()) {
-		s.config.OnError(fmt.Errorf("thetad: %w", err))
+var errBufferFull = errors.New("the buffer is full")
+
+// messageLimit returns how many bytes of jobs go into a message.
+func messageLimit(nc *nats.Conn) int {
+	if nc.MaxPayload() == 0 { // no server has been reached yet
+		return maxMessage
 	}
+	return int(min(maxMessage, nc.MaxPayload()-headerRoom))
 }

@@ -28,11 +28,24 @@ func UpdateStream(name string) string { return "thetad_" + name + "_updates" }
 // CheckName reports whether a run can have the name. It is part of subjects, and
 // of the names of streams.
 func CheckName(name string) error {
-	unfit := func(r rune) bool {
-		return unicode.IsSpace(r) || !unicode.IsPrint(r) || strings.ContainsRune(`.*>/\`, r)
-	}
-	if name == "" || len(name) > 200 || strings.ContainsFunc(name, unfit) {
+	if name == "" || !isToken(name) {
 		return fmt.Errorf("%q is not the name of a run: use letters, digits, - and _", name)
 	}
 	return nil
+}
+
+// CheckDomain reports whether a JetStream domain can have the name. The empty one
+// stands for the server's own.
+func CheckDomain(domain string) error {
+	if !isToken(domain) {
+		return fmt.Errorf("%q is not the name of a JetStream domain: use letters, digits, - and _", domain)
+	}
+	return nil
+}
+
+// isToken reports whether text may stand between two dots of a subject.
+func isToken(text string) bool {
+	return len(text) <= 200 && !strings.ContainsFunc(text, func(r rune) bool {
+		return unicode.IsSpace(r) || !unicode.IsPrint(r) || strings.ContainsRune(`.*>/\`, r)
+	})
 }

@@ -1,9 +1,11 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"iter"
 	"strconv"
 	"time"
@@ -16,51 +18,66 @@ import (
 // order, until ctx ends. It waits for a run that has not begun, and after an
 // outage it fetches what it missed. An error is the last thing that it yields.
 func Watch(ctx context.Context, nc *nats.Conn, name string) iter.Seq2[Update, error] {
-	return watcher{nc: nc, name: name, complete: true}.updates(ctx)
+	return Watcher{Name: name}.Updates(ctx, nc)
 }
 
 // WatchAll is like [Watch], but starts at the oldest update that is kept.
 func WatchAll(ctx context.Context, nc *nats.Conn, name string) iter.Seq2[Update, error] {
-	return watcher{nc: nc, name: name, complete: true, all: true}.updates(ctx)
+	return Watcher{Name: name, All: true}.Updates(ctx, nc)
 }
 
-// A watcher listens on the plain subject, and asks the stream for whatever went
-// by unheard. Unlike a consumer, that leaves nothing on the server to look after.
-type watcher struct {
-	nc       *nats.Conn
-	name     string
-	all      bool // whether to start at the oldest
-	complete bool // whether to fill gaps
+// Watcher is [Watch] with options.
+type Watcher struct {
+	Name   string // the run's name
+	Domain string // as in [Config]
+	All    bool   // whether to start at the oldest update that is kept
+	// OnError, if set, is told when stored updates cannot be fetched for some
+	// seconds. The watcher keeps trying, and yields new updates meanwhile.
+	OnError func(error)
 
-	yield   func(Update, error) bool
-	stopped bool
-	at      uint64    // where in the stream the last update yielded is
-	time    time.Time // and its time
+	skip bool // whether only the newest update matters
 }
 
-// How often a watcher looks at its connection, and after how many quiet looks
-// it asks the stream anyway.
-const (
-	lookInterval = 250 * time.Millisecond
-	quietLooks   = 20
-)
-
-func (w watcher) updates(ctx context.Context) iter.Seq2[Update, error] {
+// Updates yields what [Watch] does.
+func (w Watcher) Updates(ctx context.Context, nc *nats.Conn) iter.Seq2[Update, error] {
 	return func(yield func(Update, error) bool) {
-		w := w
-		w.yield = yield
+		w := &watch{Watcher: w, nc: nc, yield: yield}
 		if err := w.run(ctx); err != nil && !w.stopped {
 			yield(Update{Counts: new(Counts), uncounted: true}, err)
 		}
 	}
 }
 
-func (w *watcher) run(ctx context.Context) error {
-	if err := CheckName(w.name); err != nil {
+// A watch listens on the plain subject, and asks the stream for whatever went
+// by unheard. Unlike a consumer, that leaves nothing on the server to look after.
+type watch struct {
+	Watcher
+	nc      *nats.Conn
+	yield   func(Update, error) bool
+	stopped bool
+	at      uint64 // where in the stream the last update yielded is
+	last    Update
+
+	failing time.Time // since when every fetch has failed, or zero
+	told    bool      // whether OnError knows of that
+}
+
+const (
+	// How often a watch looks at its connection, and after how many quiet looks
+	// it asks the stream anyway.
+	lookInterval = 250 * time.Millisecond
+	quietLooks   = 20
+	// fetchPatience is how long fetches may fail unreported, as they do while a
+	// server or a daemon starts.
+	fetchPatience = time.Second
+)
+
+func (w *watch) run(ctx context.Context) error {
+	if err := cmp.Or(CheckName(w.Name), CheckDomain(w.Domain)); err != nil {
 		return err
 	}
 	heard := make(chan *nats.Msg, 1024)
-	sub, err := w.nc.ChanSubscribe(ThetaSubject(w.name), heard)
+	sub, err := w.nc.ChanSubscribe(ThetaSubject(w.Name), heard)
 	if err != nil {
 		return err
 	}
@@ -80,7 +97,7 @@ func (w *watcher) run(ctx context.Context) error {
 			}
 		case <-look.C:
 			if w.nc.IsClosed() {
-				return nats.ErrConnectionClosed
+				return closedError(w.nc)
 			}
 			quiet++
 			if now := w.nc.Stats().Reconnects; !current || now != reconnects || quiet >= quietLooks {
@@ -92,21 +109,54 @@ func (w *watcher) run(ctx context.Context) error {
 }
 
 // ask advances to the stream's newest update, and reports whether it got there.
-func (w *watcher) ask(ctx context.Context) bool {
+func (w *watch) ask(ctx context.Context) bool {
 	last, err := w.get(ctx, getRequest{LastOn: ">"})
-	return err == nil && (last == nil || w.advance(ctx, last.Seq, last.Data))
+	switch {
+	case err == nil || !w.nc.IsConnected(): // the connection has handlers of its own
+		w.failing, w.told = time.Time{}, false
+	case w.failing.IsZero():
+		w.failing = time.Now()
+	case w.OnError != nil && !w.told && time.Since(w.failing) > fetchPatience && ctx.Err() == nil:
+		w.told = true
+		w.OnError(w.explain(err))
+	}
+	if err != nil {
+		return errors.Is(err, jetstream.ErrStreamNotFound) // its first update will be heard
+	}
+	return last == nil || w.advance(ctx, last.Seq, last.Data)
+}
+
+func (w *watch) explain(err error) error {
+	remedy := "the server must answer, and allow the request"
+	switch {
+	case errors.Is(err, jetstream.ErrStreamNotFound):
+		remedy = "the run has not begun, or is in another JetStream domain"
+	case errors.Is(err, nats.ErrNoResponders) && w.Domain == "":
+		remedy = "this server has no JetStream; on a leaf node, give the hub's domain"
+	case errors.Is(err, nats.ErrNoResponders):
+		remedy = fmt.Sprintf("no JetStream answers in the domain %q", w.Domain)
+	}
+	return fmt.Errorf("cannot fetch the current θ of %q (%w): %s", w.Name, err, remedy)
+}
+
+// closedError gives the server's reason, if it was the server that closed nc.
+func closedError(nc *nats.Conn) error {
+	if cause := nc.LastError(); cause != nil {
+		return fmt.Errorf("%w: %w", nats.ErrConnectionClosed, cause)
+	}
+	return nats.ErrConnectionClosed
 }
 
 // advance yields the updates up to the given one, and reports whether it got there.
-func (w *watcher) advance(ctx context.Context, at uint64, data []byte) bool {
+func (w *watch) advance(ctx context.Context, at uint64, data []byte) bool {
 	if at <= w.at {
 		var u Update
-		if json.Unmarshal(data, &u) != nil || !u.Time.After(w.time) {
+		if json.Unmarshal(data, &u) != nil || !u.Time.After(w.last.Time) {
 			return true
 		}
 		w.at = 0 // the stream was made anew
 	}
-	for w.complete && (w.all || w.at > 0) && w.at+1 < at && !w.stopped {
+	for !w.skip && (w.All || w.at > 0) && w.at+1 < at && !w.stopped {
 		missed, err := w.get(ctx, getRequest{Seq: w.at + 1, NextOn: ">"})
 		if err != nil {
 			return false
@@ -120,10 +170,13 @@ func (w *watcher) advance(ctx context.Context, at uint64, data []byte) bool {
 	return true
 }
 
-func (w *watcher) emit(at uint64, data []byte) {
+func (w *watch) emit(at uint64, data []byte) {
 	w.at = at
-	if u, err := decodeUpdate(data); err == nil && !w.stopped {
-		w.time, w.stopped = u.Time, !w.yield(u, nil)
+	u, err := decodeUpdate(data)
+	// An update that the stream has lost is stored again, and is no news.
+	news := u.Seq > w.last.Seq || u.Time.After(w.last.Time)
+	if err == nil && news && !w.stopped {
+		w.last, w.stopped = u, !w.yield(u, nil)
 	}
 }
 
@@ -141,7 +194,7 @@ type stored struct {
 // get returns a stored update, or nil if there is none. It makes the request
 // itself, since the jetstream package would first ask about the stream, and a
 // subscriber would need permission for that too.
-func (w *watcher) get(ctx context.Context, r getRequest) (*stored, error) {
+func (w *watch) get(ctx context.Context, r getRequest) (*stored, error) {
 	if !w.nc.IsConnected() {
 		return nil, nats.ErrDisconnected
 	}
@@ -151,7 +204,11 @@ func (w *watcher) get(ctx context.Context, r getRequest) (*stored, error) {
 	if err != nil {
 		return nil, err
 	}
-	msg, err := w.nc.RequestWithContext(ctx, jetstream.DefaultAPIPrefix+"STREAM.MSG.GET."+UpdateStream(w.name), request)
+	api := jetstream.DefaultAPIPrefix
+	if w.Domain != "" {
+		api = "$JS." + w.Domain + ".API."
+	}
+	msg, err := w.nc.RequestWithContext(ctx, api+"STREAM.MSG.GET."+UpdateStream(w.Name), request)
 	if err != nil {
 		return nil, err
 	}
@@ -162,7 +219,7 @@ func (w *watcher) get(ctx context.Context, r getRequest) (*stored, error) {
 	switch err := json.Unmarshal(msg.Data, &reply); {
 	case err != nil || reply.Error == nil:
 		return reply.Message, err
-	case errors.Is(reply.Error, jetstream.ErrMsgNotFound) || errors.Is(reply.Error, jetstream.ErrStreamNotFound):
+	case errors.Is(reply.Error, jetstream.ErrMsgNotFound):
 		return nil, nil
 	}
 	return nil, reply.Error

@@ -19,6 +19,7 @@ contents:
   - { src: "${STAGE}/bash", dst: /usr/share/bash-completion/completions/thetad, expand: true }
   - { src: "${STAGE}/fish", dst: /usr/share/fish/vendor_completions.d/thetad.fish, expand: true }
   - { src: "${STAGE}/zsh", dst: /usr/share/zsh/vendor-completions/_thetad, expand: true }
+  - { src: packaging/alerts.yml, dst: /usr/share/thetad/alerts.yml }
   - { src: README.md, dst: /usr/share/doc/thetad/README.md }
   - { src: docs, dst: /usr/share/doc/thetad/docs, type: tree }
   - { src: examples/*.toml, dst: /usr/share/doc/thetad/examples/ }

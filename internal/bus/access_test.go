@@ -66,6 +66,14 @@ func TestTLS(t *testing.T) {
 	must(s.Connect(zap.NewNop())).Close()
 	admits(t, Access{URL: s.URL(), TLSCA: certFile, TLSCert: certFile, TLSKey: keyFile},
 		Access{URL: s.URL()}, Access{URL: s.URL(), TLSCA: certFile}, Access{URL: s.URL(), TLSCA: certFile, TLSCert: certFile})
+
+	proxy := bustest.NewProxy(t, s.URL())
+	proxy.CutHandshakes(3)
+	access := Access{URL: proxy.URL, TLSCA: certFile, TLSCert: certFile, TLSKey: keyFile}
+	if _, err := Connect(t.Context(), access, 0, zap.NewNop()); err == nil || input.Is(err) {
+		t.Errorf("a handshake that is cut: %v", err)
+	}
+	admits(t, access)
 }
 
 func TestCredentials(t *testing.T) {

@@ -14,16 +14,18 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/input"
 )
 
-// Access says where a server is and how to be let in. All but URL are paths,
-// and may be empty.
+// Access says where a server is and how to be let in. All but URL may be empty.
 type Access struct {
 	URL                    string // one, or several with commas between
-	Credentials, TokenFile string
+	Domain                 string // of JetStream, where that is not the server's own
+	Credentials, TokenFile string // these and the rest are paths
 	TLSCA, TLSCert, TLSKey string
 }
 
@@ -66,9 +68,11 @@ func refusal(where string, err error) error {
 	case strings.HasPrefix(text, "parse ") || badAddress:
 		// The error itself may quote a password.
 		return input.Errorf(where, "not a NATS URL: write it as nats://HOST:PORT")
+	case strings.Contains(text, "timeout"): // a slow link, also if the server says "authentication timeout"
+		return nil
 	case strings.Contains(text, "authoriz") || strings.Contains(text, "authentic"):
 		return input.Errorf(where, "the server refuses access (%w): give it the right token file or credentials", err)
-	case untrusted || strings.Contains(text, "tls") || strings.Contains(text, "secure connection"):
+	case untrusted || certificateRefused(text) || strings.Contains(text, "secure connection"):
 		return input.Errorf(where, "no TLS connection (%w): check the CA, the certificate and the key", err)
 	case errors.Is(err, nats.ErrTokenAlreadySet):
 		return input.Errorf(where, "the URL holds a token, and there is a token file too: give one")
@@ -76,8 +80,27 @@ func refusal(where string, err error) error {
 	return nil
 }
 
+// certificateRefused reports whether the text of an error holds the alert of a
+// server that will not take the client's certificate. A handshake that fails in
+// any other way may have been cut, and is tried again.
+func certificateRefused(text string) bool {
+	_, alert, _ := strings.Cut(text, "remote error: tls:")
+	return strings.Contains(alert, "certificate")
+}
+
+// JetStream returns JetStream in the given domain, or else the server's own.
+func JetStream(nc *nats.Conn, domain string) (jetstream.JetStream, error) {
+	if domain == "" {
+		return jetstream.New(nc)
+	}
+	return jetstream.NewWithDomain(nc, domain)
+}
+
 // Options returns the options of a connection with this access.
 func (a Access) Options() ([]nats.Option, error) {
+	if err := client.CheckDomain(a.Domain); err != nil {
+		return nil, &input.Error{Place: "--domain", Err: err}
+	}
 	var options []nats.Option
 	if a.TokenFile != "" {
 		token, err := readToken(a.TokenFile)

@@ -56,6 +56,19 @@ func (s *Store) History(ctx context.Context, limit int) ([]client.Update, error)
 	return updates, nil
 }
 
+// LastUpdate returns the newest update that can be read, or one whose Seq is 0, and
+// how many were stored after it and are damaged or gone.
+func (s *Store) LastUpdate(ctx context.Context) (u client.Update, damaged uint64, err error) {
+	err = s.retry(ctx, func(ctx context.Context) error {
+		t, err := s.tail(ctx, s.updates)
+		if err == nil && json.Unmarshal(t.newest.Data, &u) == nil {
+			damaged = t.end - t.newest.Sequence
+		}
+		return err
+	})
+	return u, damaged, err
+}
+
 // spread picks at most limit numbers from first to last: the two ends, and
 // between them the multiples of a power of two, which stay as the ends move.
 func spread(first, last uint64, limit int) []uint64 {

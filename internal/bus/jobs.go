@@ -3,10 +3,13 @@ package bus
 import (
 	"context"
 	"errors"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
 )
@@ -35,7 +38,7 @@ type Extent struct {
 
 // OpenJobs makes the stream of jobs, or gives it the configured size.
 func (s *Store) OpenJobs(ctx context.Context) (e Extent, err error) {
-	if err := s.resize(ctx, s.jobs()); err != nil {
+	if err := s.resize(ctx, s.jobs); err != nil {
 		return e, err
 	}
 	err = s.retry(ctx, func(ctx context.Context) (err error) {
@@ -51,11 +54,11 @@ func (s *Store) Extent(ctx context.Context) (e Extent, err error) {
 		e, err = s.extent(ctx)
 		return err
 	})
-	return e, err
+	return e, s.explain(err)
 }
 
 func (s *Store) extent(ctx context.Context) (Extent, error) {
-	stream, err := s.open(ctx, s.jobs())
+	stream, err := s.open(ctx, s.jobs)
 	if err != nil {
 		return Extent{}, err
 	}
@@ -76,11 +79,32 @@ func (s *Store) Trim(ctx context.Context, id string, seq uint64) error {
 }
 
 func (s *Store) jobsWithID(ctx context.Context, id string) (jetstream.Stream, error) {
-	stream, err := s.open(ctx, s.jobs())
+	stream, err := s.open(ctx, s.jobs)
 	if err == nil && stream.CachedInfo().Config.Description != id {
 		return nil, errors.New("the stream of jobs was made anew")
 	}
 	return stream, err
+}
+
+// Readable returns the first sequence, from the given one on, whose message the
+// stream of jobs can deliver or has yet to store. It asks once, and passes over at
+// most [maxDamaged] holes.
+func (s *Store) Readable(ctx context.Context, id string, from uint64) (seq uint64, err error) {
+	err = s.try(ctx, func(ctx context.Context) error {
+		stream, err := s.jobsWithID(ctx, id)
+		if err != nil {
+			return err
+		}
+		state := stream.CachedInfo().State
+		first := max(from, state.FirstSeq)
+		for seq = first; seq <= state.LastSeq && seq-first < maxDamaged; seq++ {
+			if _, err := stream.GetMsg(ctx, seq); !errors.Is(err, jetstream.ErrMsgNotFound) {
+				return err
+			}
+		}
+		return nil
+	})
+	return seq, err
 }
 
 // Reader delivers the messages of the stream of jobs in order. It skips those
@@ -90,6 +114,9 @@ type Reader struct {
 	Messages <-chan Message
 	Stop     func()
 }
+
+// readAhead bounds the bytes that are on their way to a reader.
+const readAhead = 4 * maxJobMessage
 
 // Read returns a reader that starts at sequence from in the stream with the
 // given id. It asks once.
@@ -108,9 +135,16 @@ func (s *Store) Read(ctx context.Context, id string, from uint64) (*Reader, erro
 		return err
 	})
 	if err != nil {
-		return nil, err
+		return nil, s.explain(err)
 	}
 	messages, stopped := make(chan Message, 4), make(chan struct{})
+	var pull jetstream.PullConsumeOpt = jetstream.PullMaxBytes(readAhead)
+	if batch := consumer.CachedInfo().Config.MaxRequestBatch; batch > 0 { // the server's max_request_batch
+		pull = jetstream.PullMaxMessagesWithBytesLimit(batch, readAhead)
+	}
+	complain := jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) {
+		s.log.Warn("reading jobs", zap.Error(err))
+	})
 	var delivered uint64
 	consuming, err := consumer.Consume(func(m jetstream.Msg) {
 		// A hole in the consumer's own count is a message lost on the way here.
@@ -124,9 +158,46 @@ func (s *Store) Read(ctx context.Context, id string, from uint64) (*Reader, erro
 		case messages <- newMessage(meta.Sequence.Stream, meta.Timestamp, m.Headers(), m.Data()):
 		case <-stopped:
 		}
-	}, jetstream.PullMaxBytes(4*maxJobMessage), jetstream.PullExpiry(10*time.Second))
+	}, pull, jetstream.PullExpiry(10*time.Second), complain)
 	if err != nil {
 		return nil, err
 	}
-	return &Reader{Messages: messages, Stop: func() { close(stopped); consuming.Stop() }}, nil
+	return &Reader{Messages: messages, Stop: func() {
+		close(stopped)
+		consuming.Stop()
+		// An account may allow few consumers. If this fails, the server drops it in time.
+		go s.js.DeleteConsumer(context.Background(), s.jobs().Name, consumer.CachedInfo().Name) //nolint:errcheck // see above
+	}}, nil
+}
+
+// Overhear returns the size of the next message that a producer sends, whether or
+// not the server stores it. Call stop if it is no longer wanted.
+func (s *Store) Overhear() (size <-chan int, stop func()) {
+	heard := make(chan int, 1)
+	sub, err := s.nc.Subscribe(s.jobs().Subjects[0], func(m *nats.Msg) {
+		select {
+		case heard <- len(m.Data):
+		default:
+		}
+	})
+	if err == nil {
+		_ = sub.AutoUnsubscribe(1) // it fails only on a closed connection
+	}
+	return heard, func() { _ = sub.Unsubscribe() } // it may have ended by itself
+}
+
+// Probe stores a message of the given size that holds no job, and returns why the
+// server would not take it. It asks once.
+func (s *Store) Probe(ctx context.Context, size int) error {
+	const headerRoom = 256
+	size = max(min(size, maxJobMessage-headerRoom, int(s.nc.MaxPayload())-headerRoom), 0)
+	msg := nats.NewMsg(s.jobs().Subjects[0])
+	msg.Data = fmt.Appendf(nil, "[%s]", strings.Repeat(" ", size))
+	// Every probe but the first passes for a repeat, which is not even parsed.
+	msg.Header.Set(client.ProducerHeader, "thetad")
+	msg.Header.Set(client.SequenceHeader, "1")
+	return s.explain(s.try(ctx, func(ctx context.Context) error {
+		_, err := s.js.PublishMsg(ctx, msg, jetstream.WithRetryAttempts(0))
+		return err
+	}))
 }

@@ -4,59 +4,78 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/thetad/thetad/client"
 )
 
-const writerHeader = "Thetad-Writer"
+// WriterHeader names the lease under which a commit or an update was written.
+const WriterHeader = "Thetad-Writer"
 
-// leaseTerm is how long a leader may stay silent before it is replaced.
-const leaseTerm = 3 * time.Second
+// LeaseTerm is how long a leader may stay silent before it is replaced.
+const LeaseTerm = 3 * time.Second
 
 // ErrFenced means that another daemon has taken the run over.
 var ErrFenced = errors.New("another daemon has taken over")
 
 // Commit is the state of a run as its last leader left it.
 type Commit struct {
-	Data []byte // nil if the run has no commit
+	Data []byte // of the newest commit that can be read; nil if there is none
+	// Damaged is true if a later commit was stored, and is unreadable or gone.
+	Damaged bool
 
-	seq    uint64
-	writer string
+	end    uint64 // of the stream
+	writer string // of the last commit stored, if that is known
 }
 
 // LastCommit returns the newest commit.
 func (s *Store) LastCommit(ctx context.Context) (c Commit, err error) {
 	err = s.retry(ctx, func(ctx context.Context) error {
-		msg, err := s.last(ctx, s.commits())
-		if err == nil {
-			c = Commit{Data: msg.Data, seq: msg.Sequence, writer: msg.Header.Get(writerHeader)}
+		t, err := s.tail(ctx, s.commits)
+		c = Commit{Data: t.newest.Data, Damaged: t.end > 0 && !t.intact(), end: t.end}
+		if t.intact() {
+			c.writer = t.newest.Header.Get(WriterHeader)
 		}
 		return err
 	})
 	return c, err
 }
 
-// Led reports whether the writer of c still leads the run. One whose connection
-// has closed is given up at once, and one that is silent after [leaseTerm].
+// rollCall returns the subject on which a writer answers while it leads or, for no
+// writer in particular, the one on which any does.
+func (s *Store) rollCall(writer string) string {
+	if writer == "" {
+		return s.subject("lease")
+	}
+	return s.subject("lease." + writer)
+}
+
+// Led reports whether the writer of c still leads the run or, if c is lost, whether
+// anyone does. A leader whose connection has closed is given up at once, and one
+// that is silent after [LeaseTerm].
 //
 // A wrong answer costs a needless change of leader and nothing more: it is the
 // fence on commits that keeps two from writing.
 func (s *Store) Led(ctx context.Context, c Commit) bool {
-	if c.writer == "" {
-		return false
+	absences := 3 // in a cluster, a new subscription takes a moment to be known everywhere
+	if c.end == 0 {
+		absences = 1 // a new run need not wait for that
 	}
-	// In a cluster, a new subscription takes a moment to be known everywhere.
-	const absences = 3
-	for began, absent := time.Now(), 0; absent < absences && time.Since(began) < leaseTerm; {
+	for began := time.Now(); time.Since(began) < LeaseTerm; {
 		err := s.try(ctx, func(ctx context.Context) error {
-			_, err := s.nc.RequestWithContext(ctx, s.subject("lease."+c.writer), nil)
+			_, err := s.nc.RequestWithContext(ctx, s.rollCall(c.writer), nil)
 			return err
 		})
 		if errors.Is(err, nats.ErrNoResponders) {
-			absent++
+			absences--
+		}
+		if absences == 0 {
+			return false
 		}
 		if err == nil || Sleep(ctx, 20*time.Millisecond) != nil {
 			return true
@@ -72,106 +91,221 @@ func (s *Store) Led(ctx context.Context, c Commit) bool {
 type Lease struct {
 	store          *Store
 	writer         string
-	roll           *nats.Subscription // on which the leader shows that it is there
-	commit, update uint64             // the sequences that the next writes expect
+	rolls          []*nats.Subscription // on which the leader shows that it is there
+	commit, update written
+}
+
+// written is the last that a lease has written to a stream, or is writing.
+type written struct {
+	data  []byte
+	fence uint64 // where the stream is known to end; a write is refused if it does not
 }
 
 // Claim takes the lead by committing data, provided that last is still the
 // newest commit. Standbys leave the lease alone for as long as alive holds.
-func (s *Store) Claim(ctx context.Context, last Commit, data []byte, alive func() bool) (*Lease, error) {
-	l := &Lease{store: s, writer: rand.Text(), commit: last.seq}
-	var err error
-	l.roll, err = s.nc.Subscribe(s.subject("lease."+l.writer), func(m *nats.Msg) {
-		if alive() {
-			_ = m.Respond(nil) // a standby asks again
+func (s *Store) Claim(ctx context.Context, last Commit, data []byte, alive func() bool) (_ *Lease, err error) {
+	l := &Lease{store: s, writer: rand.Text(), commit: written{fence: last.end}}
+	defer func() {
+		if err != nil {
+			l.Release()
 		}
-	})
-	if err != nil {
+	}()
+	for _, subject := range []string{s.rollCall(l.writer), s.rollCall("")} {
+		roll, err := s.nc.Subscribe(subject, func(m *nats.Msg) {
+			if alive() {
+				_ = m.Respond(nil) // a standby asks again
+			}
+		})
+		if err != nil {
+			return nil, err
+		}
+		l.rolls = append(l.rolls, roll)
+	}
+	if err := s.resize(ctx, s.commits); err != nil {
 		return nil, err
 	}
-	if err = l.Commit(ctx, data); err == nil {
-		err = errors.Join(s.resize(ctx, s.commits()), s.resize(ctx, s.updates()))
-	}
-	if err != nil {
-		l.Release()
+	if err := l.Commit(ctx, data); err != nil {
 		return nil, err
 	}
 	return l, nil
 }
 
 // Release lets a standby take over at once.
-func (l *Lease) Release() { _ = l.roll.Unsubscribe() }
+func (l *Lease) Release() {
+	for _, roll := range l.rolls {
+		_ = roll.Unsubscribe() // it fails only on a closed connection
+	}
+}
 
 // Commit stores the state of the run.
 func (l *Lease) Commit(ctx context.Context, data []byte) error {
-	return l.write(ctx, l.store.commits(), &l.commit, data)
+	l.commit.data = data
+	unsure := false
+	return l.store.retry(ctx, func(ctx context.Context) error {
+		// After a conflict or a timeout, the stream says what happened.
+		if unsure {
+			t, err := l.store.tail(ctx, l.store.commits)
+			if err == nil && t.end != l.commit.fence {
+				err = l.holds(ctx, t)
+			}
+			if err != nil {
+				return err
+			}
+			l.commit.fence = t.end
+			if l.commit.ends(t) && t.newest.Header.Get(WriterHeader) == l.writer {
+				return nil
+			}
+			if _, err := l.store.open(ctx, l.store.commits); err != nil {
+				return err
+			}
+		}
+		unsure = true
+		return l.append(ctx, l.store.commits, &l.commit)
+	})
 }
 
 // Publish adds an update to the trajectory, unless it is the last one there.
 // An update that was committed first can therefore be published by whoever
 // leads next, whether or not its writer got so far.
 func (l *Lease) Publish(ctx context.Context, update []byte) error {
-	return l.write(ctx, l.store.updates(), &l.update, update)
+	first := l.update.data == nil
+	l.update.data = update
+	if first {
+		if err := l.store.resize(ctx, l.updates); err != nil {
+			return err
+		}
+	}
+	return l.publish(ctx, first)
 }
 
-// write appends data to a stream whose last sequence it expects to be *fence.
-func (l *Lease) write(ctx context.Context, c jetstream.StreamConfig, fence *uint64, data []byte) error {
-	isCommit, unsure := fence == &l.commit, false
+// publish stores the update in hand. If unsure, it first looks whether that is there.
+func (l *Lease) publish(ctx context.Context, unsure bool) error {
 	return l.store.retry(ctx, func(ctx context.Context) error {
-		// After a conflict or a timeout, the stream says what happened. It is read
-		// before the lead is checked, so a fence learnt here predates any successor.
-		if unsure || !isCommit && *fence == 0 {
-			last, err := l.store.last(ctx, c)
-			if err != nil {
+		if unsure {
+			if stored, err := l.findUpdate(ctx); stored || err != nil {
 				return err
-			}
-			if !isCommit || last.Sequence != *fence {
-				if err := l.check(ctx); err != nil {
-					return err
-				}
-			}
-			*fence = last.Sequence
-			if bytes.Equal(last.Data, data) && last.Header.Get(writerHeader) == l.header(isCommit) {
-				return nil
 			}
 		}
 		unsure = true
-		msg := nats.NewMsg(c.Subjects[0])
-		msg.Data = data
-		if isCommit {
-			msg.Header.Set(writerHeader, l.writer)
-		}
-		// No message id: on a cluster, a repeated one makes a fenced write look accepted.
-		ack, err := l.store.js.PublishMsg(ctx, msg, jetstream.WithExpectLastSequencePerSubject(*fence))
-		if err == nil {
-			*fence = ack.Sequence
-		}
-		return err
+		return l.append(ctx, l.store.updates, &l.update)
 	})
 }
 
-func (l *Lease) header(isCommit bool) string {
-	if isCommit {
-		return l.writer
+// updates lays out a stream of updates that begins at the number of the update in
+// hand. A stream that is made anew so does not count through fences that a
+// former leader may still hold.
+func (l *Lease) updates() jetstream.StreamConfig {
+	c := l.store.updates()
+	if seq := seqOf(l.update.data); seq > 1 {
+		c.FirstSeq = seq
 	}
-	return ""
+	return c
 }
 
-// Check returns [ErrFenced] if the lease has passed to another. It asks once.
-func (l *Lease) Check(ctx context.Context) error { return l.store.try(ctx, l.check) }
+// seqOf returns the number of an update, or 0 if there is none.
+func seqOf(update []byte) uint64 {
+	var u client.Update
+	_ = json.Unmarshal(update, &u) // what is not an update has no number
+	return u.Seq
+}
+
+// findUpdate moves the fence to the end of the stream, and reports whether the
+// update in hand is there.
+func (l *Lease) findUpdate(ctx context.Context) (stored bool, err error) {
+	if _, err := l.store.open(ctx, l.updates); err != nil {
+		return false, err
+	}
+	// The stream is read before the lead is checked, so this fence predates any successor.
+	t, err := l.store.tail(ctx, l.updates)
+	if err == nil {
+		err = l.check(ctx)
+	}
+	if err != nil {
+		return false, err
+	}
+	l.update.fence = t.end
+	return l.update.ends(t), nil
+}
+
+// ends reports whether the stream ends in what was written.
+func (w *written) ends(t tail) bool { return t.intact() && bytes.Equal(t.newest.Data, w.data) }
+
+// append stores w.data, provided that the stream ends at w.fence.
+func (l *Lease) append(ctx context.Context, to layout, w *written) error {
+	msg := nats.NewMsg(to().Subjects[0])
+	msg.Data = w.data
+	msg.Header.Set(WriterHeader, l.writer)
+	// The fence is on the stream's own count, which neither damage nor a purge changes.
+	// No message id: on a cluster, a repeated one makes a fenced write look accepted.
+	fence := jetstream.WithExpectLastSequence(w.fence)
+	if w.fence == 0 {
+		fence = jetstream.WithExpectLastSequencePerSubject(0) // older servers take the other 0 for no fence
+	}
+	ack, err := l.store.js.PublishMsg(ctx, msg, fence, jetstream.WithRetryAttempts(0))
+	if err == nil {
+		w.fence = ack.Sequence
+	}
+	return err
+}
 
 func (l *Lease) check(ctx context.Context) error {
-	last, err := l.store.last(ctx, l.store.commits())
-	if err == nil && last.Sequence != 0 && last.Header.Get(writerHeader) != l.writer {
+	t, err := l.store.tail(ctx, l.store.commits)
+	if err != nil {
+		return err
+	}
+	return l.holds(ctx, t)
+}
+
+// holds returns [ErrFenced] if another daemon has taken over, given the end of the
+// commits. If the last of those is lost, a successor shows in the updates.
+func (l *Lease) holds(ctx context.Context, commits tail) error {
+	if commits.intact() {
+		if commits.newest.Header.Get(WriterHeader) != l.writer {
+			return ErrFenced
+		}
+		return nil
+	}
+	updates, err := l.store.tail(ctx, l.store.updates)
+	if err == nil && l.update.data != nil && seqOf(updates.newest.Data) > seqOf(l.update.data) {
 		return ErrFenced
 	}
 	return err
 }
 
+// Keep returns [ErrFenced] if the lease has passed to another. Otherwise it stores
+// the last commit and the last update again if the server has lost them. While the
+// server does not answer it reports false, and does not wait.
+func (l *Lease) Keep(ctx context.Context) (answered bool, err error) {
+	var commits, updates tail
+	err = l.store.try(ctx, func(ctx context.Context) (err error) {
+		if commits, err = l.store.tail(ctx, l.store.commits); err != nil {
+			return err
+		}
+		if updates, err = l.store.tail(ctx, l.store.updates); err != nil {
+			return err
+		}
+		return l.holds(ctx, commits)
+	})
+	if errors.Is(err, ErrFenced) {
+		return true, err
+	} else if err != nil {
+		return false, nil
+	}
+	if !l.commit.ends(commits) {
+		l.store.log.Warn("the last commit is damaged or gone, and is stored again")
+		err = l.Commit(ctx, l.commit.data)
+	}
+	if err == nil && l.update.data != nil && !l.update.ends(updates) {
+		l.store.log.Warn("the last update is damaged or gone, and is published again")
+		err = l.publish(ctx, true)
+	}
+	return true, err
+}
+
 // ClearHistory removes the trajectory of an earlier run.
 func (l *Lease) ClearHistory(ctx context.Context) error {
 	return l.store.retry(ctx, func(ctx context.Context) error {
-		stream, err := l.store.open(ctx, l.store.updates())
+		stream, err := l.store.open(ctx, l.store.updates)
 		if err != nil || stream.CachedInfo().State.Msgs == 0 {
 			return err
 		}

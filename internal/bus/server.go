@@ -1,12 +1,17 @@
 package bus
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -31,17 +36,24 @@ type ServerOptions struct {
 	Listen string // host:port; port 0 is any free one
 	Store  string // a folder; empty is a temporary one
 	Sync   bool   // whether each message reaches the disk before it is acknowledged
+	Domain string // of its JetStream; may be empty
 
 	TokenFile       string // the token that clients must give
 	TLSCert, TLSKey string // the server's own certificate
 	TLSCA           string // if set, clients need a certificate that it signed
 }
 
-// Server is a NATS server with JetStream, inside this process.
+// Server is a NATS server with JetStream, inside this process. It restarts itself
+// after its disk has been full.
 type Server struct {
-	server  *server.Server
-	token   string
-	release func() // gives up the store
+	options *server.Options
+	log     *zap.Logger
+	running atomic.Pointer[server.Server]
+	trouble atomic.Pointer[error]
+	url     string
+
+	stopWatch func() // returns once the watch on the disk has ended
+	release   func() // gives up the store
 }
 
 // StartServer returns once the server accepts clients.
@@ -50,24 +62,54 @@ func StartServer(o ServerOptions, log *zap.Logger) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{token: options.Authorization}
+	s := &Server{options: options, log: log}
 	if options.StoreDir, s.release, err = takeStore(o.Store); err != nil {
 		return nil, err
 	}
-	if s.server, err = server.NewServer(options); err != nil {
+	if err := s.start(); err != nil {
 		s.release()
-		return nil, fmt.Errorf("embedded NATS server: %w", err)
+		return nil, err
+	}
+	running := s.running.Load()
+	s.url, options.Port = running.ClientURL(), running.Addr().(*net.TCPAddr).Port
+
+	ctx, cancel := context.WithCancel(context.Background())
+	var watch sync.WaitGroup
+	watch.Go(func() { s.watchDisk(ctx) })
+	s.stopWatch = func() {
+		cancel()
+		watch.Wait()
+	}
+	return s, nil
+}
+
+func (s *Server) start() error {
+	running, err := server.NewServer(s.options.Clone())
+	if err != nil {
+		return fmt.Errorf("embedded NATS server: %w", err)
 	}
 	fatal := make(chan error, 1)
-	s.server.SetLogger(serverLog{log.Named("nats").Sugar(), fatal}, false, false)
-	s.server.Start()
+	running.SetLogger(serverLog{s.log.Named("nats").Sugar(), fatal}, false, false)
+	running.Start()
+	s.running.Store(running)
 	select {
 	case err := <-fatal:
-		s.Close()
-		return nil, err
+		s.stop()
+		return err
 	default:
-		return s, nil
+		return nil
 	}
+}
+
+func (s *Server) stop() {
+	s.running.Load().Shutdown()
+	s.running.Load().WaitForShutdown()
+}
+
+// Check returns what [StartServer] would refuse the options for. It opens no port and no store.
+func (o ServerOptions) Check() error {
+	_, err := o.options()
+	return err
 }
 
 func (o ServerOptions) options() (*server.Options, error) {
@@ -77,8 +119,11 @@ func (o ServerOptions) options() (*server.Options, error) {
 	}
 	options := &server.Options{
 		Host: "0.0.0.0", Port: address.Port, NoSigs: true,
-		JetStream: true, SyncAlways: o.Sync, DisableJetStreamBanner: true,
-		MaxPayload: 8 << 20, // for the commits of the largest models
+		JetStream: true, JetStreamDomain: o.Domain, SyncAlways: o.Sync, DisableJetStreamBanner: true,
+		// By default this follows the free space at the start, and a store whose disk
+		// had filled up since would not open. The streams have bounds of their own.
+		JetStreamMaxStore: math.MaxInt64,
+		MaxPayload:        8 << 20, // for the commits of the largest models
 	}
 	if address.IP != nil {
 		options.Host = address.IP.String()
@@ -116,11 +161,11 @@ func takeStore(folder string) (path string, release func(), err error) {
 		return folder, func() { _ = os.RemoveAll(folder) }, nil
 	}
 	if err := os.MkdirAll(folder, 0o700); err != nil {
-		return "", nil, fmt.Errorf("%w: %w", ErrStore, err)
+		return "", nil, unusable(err)
 	}
 	file, err := os.OpenFile(filepath.Join(folder, "lock"), os.O_CREATE|os.O_RDWR, 0o600)
 	if err != nil {
-		return "", nil, fmt.Errorf("%w: %w", ErrStore, err)
+		return "", nil, unusable(err)
 	}
 	// A process that was just killed holds its lock for a moment longer.
 	for began := time.Now(); lock(file) != nil; time.Sleep(20 * time.Millisecond) {
@@ -132,26 +177,37 @@ func takeStore(folder string) (path string, release func(), err error) {
 	return folder, func() { file.Close() }, nil
 }
 
+// unusable blames the choice of folder for an error, unless the disk is full: that passes.
+func unusable(err error) error {
+	if errors.Is(err, syscall.ENOSPC) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrStore, err)
+}
+
 // URL returns where clients reach the server.
-func (s *Server) URL() string { return s.server.ClientURL() }
+func (s *Server) URL() string { return s.url }
 
 // Connect returns a connection that does not leave the process.
 func (s *Server) Connect(log *zap.Logger) (*nats.Conn, error) {
-	return nats.Connect("nats://in-process", append(lasting(log), nats.InProcessServer(s.server), nats.Token(s.token))...)
+	return nats.Connect("nats://in-process", append(lasting(log), nats.InProcessServer(s), nats.Token(s.options.Authorization))...)
 }
+
+// InProcessConn implements [nats.InProcessConnProvider], across restarts.
+func (s *Server) InProcessConn() (net.Conn, error) { return s.running.Load().InProcessConn() }
 
 // Linger waits for clients to leave, so that they can fetch the end of a run
 // before the server goes.
 func (s *Server) Linger(limit time.Duration) {
-	for began := time.Now(); s.server.NumClients() > 0 && time.Since(began) < limit; {
+	for began := time.Now(); s.running.Load().NumClients() > 0 && time.Since(began) < limit; {
 		time.Sleep(time.Millisecond)
 	}
 }
 
 // Close stops the server, and removes a temporary store.
 func (s *Server) Close() {
-	s.server.Shutdown()
-	s.server.WaitForShutdown()
+	s.stopWatch()
+	s.stop()
 	s.release()
 }
 

@@ -4,25 +4,19 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"sync/atomic"
-	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/internal/base/input"
 )
-
-// requestTimeout bounds one request to JetStream. A cluster that is choosing a
-// leader does not answer at all, so it is short, and requests are repeated.
-const requestTimeout = time.Second
 
 // StoreOptions describe the streams of one run.
 type StoreOptions struct {
 	Name     string
+	Domain   string // of JetStream; empty is the server's own
 	Replicas int
 	Memory   bool  // whether the streams need not outlast the server
 	Updates  int64 // how many are kept
@@ -46,29 +40,41 @@ type Store struct {
 	js      jetstream.JetStream
 	log     *zap.Logger
 	history history
-	reached atomic.Bool // whether JetStream has ever answered
+	reached atomic.Bool           // whether JetStream has ever answered
+	bounded atomic.Bool           // whether the account wants a bound on the bytes of every stream
+	waiting atomic.Pointer[error] // why a request is being repeated
 }
 
 // NewStore returns the store of a run. It does not touch the server.
 func NewStore(nc *nats.Conn, o StoreOptions, log *zap.Logger) (*Store, error) {
-	js, err := jetstream.New(nc)
+	js, err := JetStream(nc, o.Domain)
 	if err != nil {
 		return nil, err
 	}
 	return &Store{StoreOptions: o, nc: nc, js: js, log: log}, nil
 }
 
+// jobBytesPerUpdateByte sizes the stream of updates where it must have a size. At
+// the defaults it then holds all of nats.history, and one key scales both streams.
+const jobBytesPerUpdateByte = 8
+
 func (s *Store) subject(leaf string) string { return "thetad." + s.Name + "." + leaf }
 
 func (s *Store) commits() jetstream.StreamConfig {
 	c := s.stream("thetad_"+s.Name+"_commits", s.subject("commit"))
-	c.MaxMsgs = 2 // by count and never by age: an empty stream has no fence
+	c.MaxMsgs = 2 // the older one stands in if the newer is damaged
+	if s.bounded.Load() {
+		c.MaxBytes = min(s.JobBytes, c.MaxMsgs*s.nc.MaxPayload())
+	}
 	return c
 }
 
 func (s *Store) updates() jetstream.StreamConfig {
 	c := s.stream(client.UpdateStream(s.Name), s.subject("update"))
 	c.MaxMsgs = s.Updates
+	if s.bounded.Load() {
+		c.MaxBytes = s.JobBytes / jobBytesPerUpdateByte
+	}
 	c.RePublish = &jetstream.RePublish{Source: c.Subjects[0], Destination: client.ThetaSubject(s.Name)}
 	return c
 }
@@ -87,116 +93,81 @@ func (s *Store) stream(name, subject string) jetstream.StreamConfig {
 	return c
 }
 
+// A layout returns the configuration of one of the streams. It is asked anew for
+// each request, since it depends on what the server has turned out to want.
+type layout func() jetstream.StreamConfig
+
 // open returns a stream, and makes it if it is missing. A new stream gets a
 // description of its own, by which it can be told from an earlier namesake.
-func (s *Store) open(ctx context.Context, c jetstream.StreamConfig) (jetstream.Stream, error) {
-	stream, err := s.js.Stream(ctx, c.Name)
+func (s *Store) open(ctx context.Context, of layout) (jetstream.Stream, error) {
+	stream, err := s.js.Stream(ctx, of().Name)
 	if !errors.Is(err, jetstream.ErrStreamNotFound) {
 		return stream, err
 	}
+	c := of()
 	c.Description = "thetad " + rand.Text()
-	return s.js.CreateStream(ctx, c)
+	stream, err = s.js.CreateStream(ctx, c)
+	if codeOf(err) == codeMaxBytesRequired && !s.bounded.Swap(true) {
+		return s.open(ctx, of)
+	}
+	return stream, err
 }
 
-// resize gives a stream the limits of c, and leaves the rest as it finds it.
-func (s *Store) resize(ctx context.Context, c jetstream.StreamConfig) error {
+// resize gives a stream its configured limits, and leaves the rest as it finds it.
+func (s *Store) resize(ctx context.Context, of layout) error {
 	return s.retry(ctx, func(ctx context.Context) error {
-		stream, err := s.open(ctx, c)
+		stream, err := s.open(ctx, of)
 		if err != nil {
 			return err
 		}
-		have := stream.CachedInfo().Config
+		have, c := stream.CachedInfo().Config, of()
 		if max(have.MaxMsgs, 0) == c.MaxMsgs && max(have.MaxBytes, 0) == c.MaxBytes && have.Replicas >= c.Replicas {
 			return nil
 		}
 		have.MaxMsgs, have.MaxBytes, have.Replicas = c.MaxMsgs, c.MaxBytes, max(have.Replicas, c.Replicas)
-		_, err = s.js.UpdateStream(ctx, have)
+		if _, err = s.js.UpdateStream(ctx, have); codeOf(err) == codeMaxBytesRequired {
+			s.bounded.Store(true) // for the next attempt
+		}
 		return err
 	})
 }
 
-// last returns the newest message of a stream, or one with sequence 0. It asks
-// the stream's leader, so the answer is never stale.
-func (s *Store) last(ctx context.Context, c jetstream.StreamConfig) (*jetstream.RawStreamMsg, error) {
-	stream, err := s.open(ctx, c)
-	if err != nil {
-		return nil, err
-	}
-	msg, err := stream.GetLastMsgForSubject(ctx, c.Subjects[0])
-	if errors.Is(err, jetstream.ErrMsgNotFound) {
-		return &jetstream.RawStreamMsg{}, nil
-	}
-	return msg, err
+// A tail is the end of a stream. The server gives a message with a bad checksum
+// as absent, so only the stream's own count tells that there was one.
+type tail struct {
+	end    uint64                 // the sequence of the last message stored, whether or not it is still there
+	newest jetstream.RawStreamMsg // the last that can be read; its sequence is 0 if there is none
 }
 
-// retry repeats a request until it succeeds, fails for good, or ctx ends.
-func (s *Store) retry(ctx context.Context, request func(context.Context) error) error {
-	for began, warned := time.Now(), false; ; {
-		err := s.try(ctx, request)
-		if err == nil || errors.Is(err, ErrFenced) {
-			s.reached.Store(true)
-			return err
-		}
-		// A server without JetStream does not say so: nobody listens for the request.
-		if errors.Is(err, nats.ErrNoResponders) && !s.reached.Load() && time.Since(began) > time.Second {
-			return errNoJetStream
-		}
-		if err := s.hopeless(err); err != nil {
-			return err
-		}
-		if !warned && ctx.Err() == nil && time.Since(began) > 3*time.Second {
-			s.log.Warn("waiting for JetStream", zap.Error(err))
-			warned = true
-		}
-		if err := Sleep(ctx, 50*time.Millisecond); err != nil {
-			return err
+// intact reports whether the last message stored can be read.
+func (t tail) intact() bool { return t.end > 0 && t.newest.Sequence == t.end }
+
+// maxDamaged is how many unreadable messages in a row are passed over. Each takes a request.
+const maxDamaged = 16
+
+// tail asks the stream's leader, so the answer is never stale. A stream that is
+// missing is an empty one.
+func (s *Store) tail(ctx context.Context, of layout) (tail, error) {
+	stream, err := s.js.Stream(ctx, of().Name)
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return tail{}, nil
+	} else if err != nil {
+		return tail{}, err
+	}
+	state := stream.CachedInfo().State
+	for seq := state.LastSeq; seq >= max(state.FirstSeq, 1) && state.LastSeq-seq <= maxDamaged; seq-- {
+		msg, err := stream.GetMsg(ctx, seq)
+		if err == nil {
+			return tail{state.LastSeq, *msg}, nil
+		} else if !errors.Is(err, jetstream.ErrMsgNotFound) {
+			return tail{}, err
 		}
 	}
+	// A busy writer may have pushed out what was asked for.
+	if info, err := stream.Info(ctx); err != nil {
+		return tail{}, err
+	} else if info.State.LastSeq != state.LastSeq {
+		return s.tail(ctx, of)
+	}
+	return tail{end: state.LastSeq}, nil
 }
-
-func (s *Store) try(ctx context.Context, request func(context.Context) error) error {
-	if s.Beat != nil {
-		s.Beat()
-	}
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	return request(ctx)
-}
-
-// JetStream's codes for what trying again will not cure.
-const (
-	codeNoMemory       = 10028
-	codeNoStorage      = 10047
-	codeInvalidConfig  = 10052
-	codeSubjectOverlap = 10065
-	codeNotClustered   = 10074
-)
-
-// hopeless explains an error that will not pass, and returns nil for any other.
-func (s *Store) hopeless(err error) error {
-	if errors.Is(err, nats.ErrMaxPayload) {
-		return fmt.Errorf("the run's state is larger than the server's max_payload of %d bytes: raise that", s.nc.MaxPayload())
-	}
-	if errors.Is(err, nats.ErrConnectionClosed) {
-		return err
-	}
-	api, ok := errors.AsType[*jetstream.APIError](err)
-	if !ok {
-		return nil
-	}
-	switch api.ErrorCode {
-	case jetstream.JSErrCodeJetStreamNotEnabled, jetstream.JSErrCodeJetStreamNotEnabledForAccount:
-		if !s.reached.Load() { // a server that is shutting down says the same
-			return errNoJetStream
-		}
-	case codeNotClustered:
-		return input.Errorf("nats.replicas", "%d replicas need a cluster, and the server is alone: use 1", s.Replicas)
-	case codeNoMemory, codeNoStorage:
-		return fmt.Errorf("the server has no room for the run's streams (%s): lower nats.max_bytes", api.Description)
-	case codeInvalidConfig, codeSubjectOverlap:
-		return fmt.Errorf("the server refuses the run's streams: %s", api.Description)
-	}
-	return nil
-}
-
-var errNoJetStream = errors.New("the NATS server has no JetStream: start it with -js, or enable it for this account")

@@ -4,13 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 	"pgregory.net/rapid"
 
@@ -61,7 +62,7 @@ func testFence(t *testing.T, a, b *bustest.Server, replicas int) {
 	stale := claim(ctx, first)
 	seen := must(second.LastCommit(ctx))
 	check(t, stale.Commit(ctx, []byte("holds update 1")))
-	if _, err := second.Claim(ctx, seen, nil, nil); !errors.Is(err, ErrFenced) {
+	if _, err := second.Claim(ctx, seen, nil, func() bool { return true }); !errors.Is(err, ErrFenced) {
 		t.Errorf("a claim over a commit that was not read: %v", err)
 	}
 	check(t, stale.Publish(ctx, update(1)))
@@ -69,8 +70,9 @@ func testFence(t *testing.T, a, b *bustest.Server, replicas int) {
 	leader := claim(ctx, second)
 	check(t, leader.Publish(ctx, update(1))) // as it does not know whether that went out
 	check(t, leader.Publish(ctx, update(2)))
+	_, kept := stale.Keep(ctx)
 	for what, err := range map[string]error{
-		"check": stale.Check(ctx), "commit": stale.Commit(ctx, []byte("stale")),
+		"keep": kept, "commit": stale.Commit(ctx, []byte("stale")),
 		"publish": stale.Publish(ctx, update(99)), "clear": stale.ClearHistory(ctx),
 	} {
 		if !errors.Is(err, ErrFenced) {
@@ -95,8 +97,8 @@ func TestAWriteWhoseAcknowledgementWasLostIsStoredOnce(t *testing.T) {
 		lease.commit, lease.update = before.commit, before.update
 		check(t, errors.Join(lease.Commit(ctx, []byte("state")), lease.Publish(ctx, update(2))))
 	}
-	if lease.commit != 2 || lease.update != 2 {
-		t.Errorf("there are %d commits and %d updates, want 2 of each", lease.commit, lease.update)
+	if lease.commit.fence != 2 || lease.update.fence != 2 {
+		t.Errorf("there are %d commits and %d updates, want 2 of each", lease.commit.fence, lease.update.fence)
 	}
 }
 
@@ -154,15 +156,43 @@ func TestSpread(t *testing.T) {
 
 func TestServersThatWillNeverDo(t *testing.T) {
 	t.Parallel()
+	limited := func(limits string) *bustest.Server {
+		return bustest.Start(t, bustest.Configured(t, bustest.Account(limits)))
+	}
+	crowded := newStore(limited("max_streams: 1"), 1)
+	must(crowded.js.CreateStream(t.Context(), jetstream.StreamConfig{Name: "other"}))
 	for says, s := range map[string]*Store{
-		"no JetStream":   newStore(bustest.Start(t, func(o *server.Options) { o.JetStream = false }), 1),
-		"need a cluster": newStore(bustest.Start(t), 3),
-		"no room":        newStore(bustest.Start(t, func(o *server.Options) { o.JetStreamMaxMemory, o.JetStreamMaxStore = 1<<20, 1<<20 }), 1),
+		"no JetStream":                          newStore(bustest.Start(t, func(o *server.Options) { o.JetStream = false }), 1),
+		"need a cluster":                        newStore(bustest.Start(t), 3),
+		"no room.*nats.max_bytes":               newStore(bustest.Start(t, func(o *server.Options) { o.JetStreamMaxMemory, o.JetStreamMaxStore = 1<<20, 1<<20 }), 1),
+		"account is full.*nats.max_bytes":       newStore(limited("max_file: 1MB"), 1),
+		"nats.max_bytes.*disk_max_stream_bytes": newStore(limited("disk_max_stream_bytes: 1MB"), 1),
+		"too many streams.*max_streams":         crowded,
 	} {
 		ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
-		if _, err := s.OpenJobs(ctx); err == nil || !strings.Contains(err.Error(), says) {
+		if _, err := s.OpenJobs(ctx); err == nil || !regexp.MustCompile(says).MatchString(err.Error()) {
 			t.Errorf("got %v, want %q", err, says)
 		}
 		cancel()
+	}
+}
+
+func TestAStaleLeaderCannotWriteToStreamsThatWereMadeAnew(t *testing.T) {
+	t.Parallel()
+	ctx, server := t.Context(), bustest.Start(t)
+	first, second := newStore(server, 1), newStore(server, 1)
+	stale := claim(ctx, first)
+	check(t, stale.Publish(ctx, update(1)))
+	leader := claim(ctx, second)
+	check(t, errors.Join(leader.Publish(ctx, update(2)), leader.Publish(ctx, update(3))))
+
+	check(t, second.js.DeleteStream(ctx, second.commits().Name))
+	if _, err := stale.Keep(ctx); !errors.Is(err, ErrFenced) {
+		t.Errorf("with the commits deleted, a stale leader gets %v", err)
+	}
+	check(t, second.js.DeleteStream(ctx, second.updates().Name))
+	must(leader.Keep(ctx)) // the stream now holds one update, as it did when the stale leader last wrote
+	if err := stale.Publish(ctx, update(2)); !errors.Is(err, ErrFenced) {
+		t.Errorf("with the updates made anew, a stale leader gets %v", err)
 	}
 }

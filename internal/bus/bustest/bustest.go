@@ -36,6 +36,47 @@ func Start(t testing.TB, changes ...func(*server.Options)) *Server {
 	return s
 }
 
+// Configured returns a change that sets the options as a configuration file would.
+func Configured(t testing.TB, text string) func(*server.Options) {
+	return func(o *server.Options) {
+		if err := o.ProcessConfigString(text); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+// Account returns the configuration of a server whose clients are all in one account,
+// with the given limits on its JetStream.
+func Account(limits string) string {
+	return fmt.Sprintf("accounts { A { jetstream { %s }, users: [{user: a, password: a}] } }\nno_auth_user: a\n", limits)
+}
+
+// Leaf returns a server with JetStream in the given domain, and a leaf node of it that has none.
+func Leaf(t testing.TB, domain string) (hub, leaf *Server) {
+	t.Helper()
+	address := fmt.Sprint("127.0.0.1:", FreePort(t))
+	hub = Start(t, Configured(t, fmt.Sprintf("jetstream { domain: %q }, leafnodes { listen: %q }", domain, address)))
+	leaf = Start(t, Configured(t, fmt.Sprintf(`jetstream: false, leafnodes { remotes: [{url: "nats://%s"}] }`, address)))
+	nc := leaf.Connect()
+	Eventually(t, "the leaf node reaches the hub", func() bool {
+		_, err := nc.Request("$JS."+domain+".API.INFO", nil, time.Second)
+		return err == nil
+	})
+	return hub, leaf
+}
+
+// Store returns the folder in which the server keeps its streams.
+func (s *Server) Store() string { return s.options.StoreDir }
+
+// Reload changes the options of the running server.
+func (s *Server) Reload(change func(*server.Options)) {
+	s.t.Helper()
+	change(s.options)
+	if err := s.running.ReloadOptions(s.options.Clone()); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
 // Stop shuts the server down, and keeps its store.
 func (s *Server) Stop() {
 	if s.running != nil {

@@ -55,8 +55,12 @@ type Daemon struct {
 	log     *zap.Logger
 	config  atomic.Pointer[config.Config]
 	current atomic.Pointer[client.Update]
-	leading atomic.Bool
 	pulse   *pulse
+
+	connected         atomic.Bool // whether server, nc and store are set
+	leading, standing atomic.Bool // a daemon stands by only while another leads
+	trouble           atomic.Pointer[error]
+	seen              []byte // the last commit that was read or written
 
 	source *replay // nil if the run is live
 	server *bus.Server
@@ -68,7 +72,8 @@ type Daemon struct {
 // Start opens the source, and starts or connects to the servers. The caller must
 // Close the daemon.
 func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
-	d := &Daemon{options: o, log: o.Log, pulse: newPulse(o.Log)}
+	d := &Daemon{options: o, log: o.Log}
+	d.pulse = newPulse(o.Log, d.status)
 	d.config.Store(o.Config)
 	defer func() {
 		if err != nil {
@@ -89,10 +94,10 @@ func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
 	if d.web, err = d.listenWeb(); err != nil {
 		return nil, err
 	}
+	d.web.serve(d) // first, so that /healthz answers while NATS is away
 	if err := d.connect(ctx); err != nil {
 		return nil, err
 	}
-	d.web.serve(d)
 	return d, nil
 }
 
@@ -158,6 +163,9 @@ func (d *Daemon) Current() client.Update { return *d.current.Load() }
 // History returns at most limit updates, spread evenly over the kept trajectory.
 // They may be from before a restart or a reset, and have other parameters.
 func (d *Daemon) History(ctx context.Context, limit int) ([]client.Update, error) {
+	if !d.connected.Load() {
+		return nil, errNoNATS
+	}
 	return d.store.History(ctx, limit)
 }
 

@@ -1,7 +1,10 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -34,6 +37,11 @@ type feed struct {
 
 	stall            time.Duration
 	stalled, shorter time.Time // since when, or zero
+	deaf             time.Time // likewise: since when no reader has delivered what waits
+
+	refusals refusals
+	failure  error // of the last attempt at a reader
+	trouble  error // why no jobs come, although there are some
 }
 
 func (f *feed) open(ctx context.Context, in *intake.Intake) error {
@@ -66,7 +74,9 @@ func (f *feed) tend(ctx context.Context, in *intake.Intake) (changed bool) {
 		f.stall = leastStall
 	}
 	extent, err := f.store.Extent(ctx)
-	stalled := lasted(&f.stalled, !heard && (err != nil || in.Next() <= extent.Last), f.stall)
+	waiting := !heard && (err != nil || in.Next() <= extent.Last)
+	stalled := lasted(&f.stalled, waiting, f.stall)
+	f.diagnose(ctx, extent, err, waiting)
 	switch {
 	case err != nil:
 		return false
@@ -74,8 +84,10 @@ func (f *feed) tend(ctx context.Context, in *intake.Intake) (changed bool) {
 		f.stream, changed = extent.ID, true
 		in.Attach(extent)
 	case stalled:
-		if changed = extent.First > extent.Last; changed {
-			in.SkipTo(extent.First) // no message is left to reveal the gap
+		// No later message may come to reveal a gap, and a reader may stop at a damaged one.
+		next, err := f.store.Readable(ctx, f.stream, in.Next())
+		if changed = err == nil && next > in.Next(); changed {
+			in.SkipTo(next)
 		}
 	case f.reader != nil && f.reconnects == f.nc.Stats().Reconnects:
 		return false
@@ -85,6 +97,22 @@ func (f *feed) tend(ctx context.Context, in *intake.Intake) (changed bool) {
 	}
 	return changed
 }
+
+// diagnose sets trouble, given what the server has just said of the stream.
+func (f *feed) diagnose(ctx context.Context, extent bus.Extent, failure error, waiting bool) {
+	var trouble error
+	if lasted(&f.deaf, waiting, silence) {
+		trouble = fmt.Errorf("cannot read jobs: %w", cmp.Or(failure, f.failure, errNothingDelivered))
+	} else if failure == nil {
+		trouble = f.refusals.look(ctx, f.store, extent.Last)
+	}
+	if trouble != nil && (f.trouble == nil || f.trouble.Error() != trouble.Error()) {
+		f.log.Warn(trouble.Error())
+	}
+	f.trouble = trouble
+}
+
+var errNothingDelivered = errors.New("the server delivers none of those that wait")
 
 // lasted reports whether a condition has held at every look for the given time.
 func lasted(since *time.Time, holds bool, d time.Duration) bool {
@@ -99,13 +127,13 @@ func lasted(since *time.Time, holds bool, d time.Duration) bool {
 func (f *feed) reopen(ctx context.Context, in *intake.Intake) {
 	f.close()
 	f.reconnects, f.stalled = f.nc.Stats().Reconnects, time.Time{}
-	var err error
-	if f.reader, err = f.store.Read(ctx, f.stream, in.Next()); err != nil {
-		f.log.Warn("cannot read jobs yet", zap.Error(err))
+	if f.reader, f.failure = f.store.Read(ctx, f.stream, in.Next()); f.failure != nil {
+		f.log.Warn("cannot read jobs yet", zap.Error(f.failure))
 	}
 }
 
 func (f *feed) close() {
+	f.refusals.forget()
 	if f.reader != nil {
 		f.reader.Stop()
 		f.reader = nil

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
 	"time"
@@ -20,21 +19,6 @@ func (d *Daemon) routes() http.Handler {
 		mux.Handle("GET /", pages(d, d.web.listener.Addr()))
 	}
 	return mux
-}
-
-// health fails for what a restart or an operator might cure. A standby is
-// healthy, and so is a run with warnings.
-func (d *Daemon) health(w http.ResponseWriter, _ *http.Request) {
-	switch {
-	case !d.pulse.alive():
-		http.Error(w, "the loop has stopped", http.StatusServiceUnavailable)
-	case !d.nc.IsConnected() || !d.pulse.inTouch():
-		http.Error(w, "NATS does not answer", http.StatusServiceUnavailable)
-	case d.Leading():
-		fmt.Fprintln(w, "ok")
-	default:
-		fmt.Fprintln(w, "ok, standing by")
-	}
 }
 
 // web is the HTTP server. A nil one is turned off.

@@ -3,72 +3,19 @@ package daemon
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/bus"
 )
 
 const resetRemedy = "thetad run --reset discards it"
-
-// awaitLead stands by for as long as another daemon leads, and then takes over.
-func (d *Daemon) awaitLead(ctx, writes context.Context) (*term, error) {
-	for standing := false; ; {
-		last, err := d.store.LastCommit(ctx)
-		if err != nil {
-			return nil, err
-		}
-		d.pulse.contact()
-		if !d.store.Led(ctx, last) {
-			t, err := d.takeOver(writes, last)
-			if !errors.Is(err, bus.ErrFenced) {
-				return t, err
-			}
-			continue
-		}
-		if !standing {
-			if err := d.standBy(ctx, last); err != nil {
-				return nil, err
-			}
-			standing = true
-		}
-		if c, err := decodeCommit(last.Data); err == nil {
-			d.show(c.update())
-		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-d.options.Reloads:
-			d.reload(nil)
-		case <-time.After(d.pulse.period):
-		}
-	}
-}
-
-// standBy reports now what would keep this daemon from taking over later.
-func (d *Daemon) standBy(ctx context.Context, last bus.Commit) error {
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	c := d.Config()
-	if !d.live() {
-		return input.Errorf(c.Place("name"), "another thetad is running %q on this server: stop it, or use --set name=OTHER", c.Name)
-	}
-	if d.options.Reset {
-		return input.Errorf("--reset", "another thetad is running %q: stop it first, or use thetad ctl %[1]s reset", c.Name)
-	}
-	if _, _, err := d.resume(last); err != nil {
-		return err
-	}
-	d.log.Info("standing by, since another daemon leads")
-	d.pulse.notify("READY=1\nSTATUS=standing by")
-	return nil
-}
 
 // resume returns the run that last holds, with its commit, or else a new run.
 func (d *Daemon) resume(last bus.Commit) (*run, *commit, error) {
@@ -83,7 +30,7 @@ func (d *Daemon) resume(last bus.Commit) (*run, *commit, error) {
 	}
 	if err == nil {
 		if !d.live() {
-			return nil, nil, input.Errorf(c.Place("name"), "the state of a live run is stored under %q: use --set name=OTHER, or %s", c.Name, resetRemedy)
+			return nil, nil, nameInUse(c)
 		}
 		if changes := differences(stored.Live.Shape, c); changes != "" {
 			return nil, nil, input.Errorf(c.File, "the stored state of %q does not fit, since %s: change that back, or %s", c.Name, changes, resetRemedy)
@@ -96,22 +43,28 @@ func (d *Daemon) resume(last bus.Commit) (*run, *commit, error) {
 	return r, stored, nil
 }
 
+func nameInUse(c *config.Config) error {
+	return input.Errorf(c.Place("name"), "the state of a live run is stored under %q: use --set name=OTHER, or %s", c.Name, resetRemedy)
+}
+
 // takeOver claims the run, and publishes the update that the claim holds.
 func (d *Daemon) takeOver(writes context.Context, last bus.Commit) (*term, error) {
 	r, stored, err := d.resume(last)
 	if err != nil {
 		return nil, err
 	}
-	t, claim := &term{Daemon: d, run: r, writes: writes, requests: make(chan request)}, last.Data
-	if stored != nil {
-		t.last, t.lastText = stored.update(), stored.Update
-	} else if claim, err = t.begin(); err != nil {
+	t := &term{Daemon: d, run: r, writes: writes, requests: make(chan request)}
+	claim, warning, err := t.open(last, stored)
+	if err != nil {
 		return nil, err
 	}
 	if t.lease, err = d.store.Claim(writes, last, claim, d.pulse.alive); err != nil {
 		return nil, err
 	}
-	d.options.Reset = false
+	d.options.Reset, d.seen = false, claim
+	if warning != "" {
+		d.log.Warn(warning)
+	}
 	if stored != nil {
 		d.log.Info("resuming", zap.Uint64("seq", t.last.Seq), zap.Any("theta", t.last.Theta))
 	} else if t.last.Seq == 1 {
@@ -128,30 +81,59 @@ func (d *Daemon) takeOver(writes context.Context, last bus.Commit) (*term, error
 	return t, nil
 }
 
-// begin returns the first commit of a new run.
-func (t *term) begin() ([]byte, error) {
-	if t.live() {
-		// Jobs are taken from here on, though nobody reads them yet.
-		extent, err := t.store.OpenJobs(t.writes)
-		if err != nil {
-			return nil, err
-		}
-		t.run.intake.StartAfter(extent.ID, extent.First-1)
-		if t.options.Reset {
-			t.run.intake.StartAfter(extent.ID, extent.Last)
-			earlier, err := t.store.History(t.writes, 1)
-			if err != nil {
-				return nil, err
-			}
-			if len(earlier) == 1 && earlier[0].Live() {
-				t.run.Seq = earlier[0].Seq
-			}
-		}
+// open returns the first commit of a term, and a warning if any state was lost.
+// Subscribers have acted on the updates, so those outrank a commit that is behind them.
+func (t *term) open(last bus.Commit, stored *commit) (claim []byte, warning string, err error) {
+	published, damaged, err := t.store.LastUpdate(t.writes)
+	if err != nil {
+		return nil, "", err
 	}
-	if err := t.number(t.run.snapshot(time.Now())); err != nil {
-		return nil, err
+	if !published.Live() {
+		published, damaged = client.Update{}, 0
 	}
-	return t.run.encode(t.lastText)
+	switch {
+	case stored != nil && published.Seq <= t.run.Seq && (damaged == 0 || !last.Damaged):
+		t.last, t.lastText = stored.update(), stored.Update
+		return last.Data, present.When(last.Damaged, steppingBack), nil
+	case stored != nil:
+		warning = steppingBack
+		t.catchUp(published, damaged)
+	case t.options.Reset:
+		err = t.begin()
+		if t.live() {
+			t.run.Seq = published.Seq + damaged
+		}
+	case last.Data == nil && published.Live():
+		warning, err = relearning, t.relearn(published, damaged)
+	default:
+		warning, err = present.When(last.Damaged, startingOver), t.begin()
+	}
+	if err == nil {
+		err = t.number(t.run.snapshot(time.Now()))
+	}
+	if err != nil {
+		return nil, "", err
+	}
+	claim, err = t.run.encode(t.lastText)
+	return claim, warning, err
+}
+
+// begin opens the stream of jobs for a new run, which after --reset passes over those that it holds.
+func (t *term) begin() error {
+	if !t.live() {
+		return nil
+	}
+	// Jobs are taken from here on, though nobody reads them yet.
+	extent, err := t.store.OpenJobs(t.writes)
+	if err != nil {
+		return err
+	}
+	position := extent.First - 1
+	if t.options.Reset {
+		position = extent.Last
+	}
+	t.run.intake.StartAfter(extent.ID, position)
+	return nil
 }
 
 func (c *commit) update() (u client.Update) {

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -13,18 +14,25 @@ import (
 type pulse struct {
 	period time.Duration // at which an idle loop turns
 	log    *zap.Logger
+	status func() string // for systemctl status
 
 	origin            time.Time
 	beaten, contacted atomic.Int64 // when, since origin
 	watchdog          time.Duration
-	fed               time.Time
+	fed, informed     time.Time
+	told              string // the last status
+	ready             bool
 }
 
 // silence is how long the loop or JetStream may be silent and count as working.
 const silence = 5 * time.Second
 
-func newPulse(log *zap.Logger) *pulse {
-	p := &pulse{period: 500 * time.Millisecond, log: log, origin: time.Now()}
+// startExtension is how much longer systemd is asked to wait, again and again, for a
+// daemon that waits for NATS. One that hangs stops asking, and is ended.
+const startExtension = 30 * time.Second
+
+func newPulse(log *zap.Logger, status func() string) *pulse {
+	p := &pulse{period: 500 * time.Millisecond, log: log, status: status, origin: time.Now()}
 	p.contacted.Store(-int64(silence))
 	var err error
 	if p.watchdog, err = systemd.SdWatchdogEnabled(false); err != nil {
@@ -41,6 +49,26 @@ func (p *pulse) beat() {
 	if p.watchdog > 0 && time.Since(p.fed) >= p.watchdog/4 {
 		p.fed = time.Now()
 		p.notify(systemd.SdNotifyWatchdog)
+	}
+	if time.Since(p.informed) >= p.period {
+		p.inform()
+	}
+}
+
+// announce tells systemd that the daemon has started.
+func (p *pulse) announce() {
+	p.ready, p.told = true, p.status()
+	p.notify(systemd.SdNotifyReady + "\nSTATUS=" + p.told)
+}
+
+func (p *pulse) inform() {
+	p.informed = time.Now()
+	if !p.ready {
+		p.notify(fmt.Sprint("EXTEND_TIMEOUT_USEC=", startExtension.Microseconds()))
+	}
+	if status := p.status(); status != p.told {
+		p.told = status
+		p.notify("STATUS=" + status)
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/nats-io/nats.go"
+
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/bus"
 )
@@ -24,6 +26,8 @@ type term struct {
 	last     client.Update // the last one published
 	lastText []byte
 	due      time.Time // when the next may be
+
+	relearnt time.Time // until when updates warn that the state was lost
 }
 
 // serve runs the loop of the source until the run ends, or ctx does, or the lease.
@@ -36,6 +40,7 @@ func (t *term) serve(ctx context.Context) error {
 	defer stop()
 	t.leading.Store(true)
 	defer t.leading.Store(false)
+	defer t.report(nil)
 
 	t.due = time.Now().Add(t.Config().Live.Interval - max(time.Since(t.last.Time), 0))
 	if t.live() {
@@ -52,7 +57,7 @@ func (t *term) serve(ctx context.Context) error {
 	return t.stay(ctx)
 }
 
-func (t *term) ready() { t.pulse.notify("READY=1\nSTATUS=leading") }
+func (t *term) ready() { t.pulse.announce() }
 
 func (t *term) stay(ctx context.Context) error {
 	tick := time.NewTicker(t.pulse.period)
@@ -72,19 +77,24 @@ func (t *term) stay(ctx context.Context) error {
 	}
 }
 
-// check finds out whether the lease still holds. A server that is away is no error.
+// check finds out whether the lease still holds, and restores what the server has
+// lost. A server that is away is no error.
 func (t *term) check() error {
 	t.pulse.beat()
+	if t.nc.IsClosed() {
+		return errors.Join(nats.ErrConnectionClosed, t.nc.LastError())
+	}
 	if !t.nc.IsConnected() {
 		return nil
 	}
-	switch err := t.lease.Check(t.writes); {
-	case err == nil:
+	answered, err := t.lease.Keep(t.writes)
+	if answered {
 		t.pulse.contact()
-	case errors.Is(err, bus.ErrFenced):
-		return err
 	}
-	return nil
+	if time.Now().After(t.relearnt) {
+		t.run.notes = slices.DeleteFunc(t.run.notes, func(note string) bool { return note == relearning })
+	}
+	return err
 }
 
 // publish sends an update, unless it would say what the last one did.
@@ -136,7 +146,11 @@ func (t *term) commit() error {
 	if err != nil {
 		return err
 	}
-	return t.lease.Commit(t.writes, data)
+	if err := t.lease.Commit(t.writes, data); err != nil {
+		return err
+	}
+	t.seen = data
+	return nil
 }
 
 // logWarnings logs those that are new. A run that ends has them in its summary.

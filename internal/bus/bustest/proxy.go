@@ -1,0 +1,120 @@
+package bustest
+
+import (
+	"net"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+// Proxy stands between clients and a server, so that a test can cut or stall their link.
+type Proxy struct {
+	URL string
+
+	server string
+	mu     sync.Mutex
+	conns  map[net.Conn]bool
+	stalls [2]time.Time // until when each direction is held up
+	cuts   int          // how many more connections are cut when the client first speaks
+}
+
+// A Direction is one way through a [Proxy].
+type Direction int
+
+// The directions.
+const (
+	ToServer Direction = iota
+	ToClient
+)
+
+// NewProxy returns a proxy of the server at url, which lasts until the test ends.
+func NewProxy(t testing.TB, url string) *Proxy {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, address, _ := strings.Cut(url, "://")
+	p := &Proxy{URL: "nats://" + listener.Addr().String(), server: address, conns: map[net.Conn]bool{}}
+	go func() {
+		for {
+			client, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			go p.serve(client)
+		}
+	}()
+	t.Cleanup(func() {
+		listener.Close()
+		p.Cut()
+	})
+	return p
+}
+
+func (p *Proxy) serve(client net.Conn) {
+	server, err := net.Dial("tcp", p.server)
+	if err != nil {
+		client.Close()
+		return
+	}
+	p.mu.Lock()
+	p.conns[client], p.conns[server] = true, true
+	doomed := p.cuts > 0
+	p.cuts = max(p.cuts-1, 0)
+	p.mu.Unlock()
+	go p.pass(server, client, ToClient)
+	if doomed {
+		_, _ = client.Read(make([]byte, 1)) // whatever it says
+		p.close(client, server)
+		return
+	}
+	p.pass(client, server, ToServer)
+}
+
+func (p *Proxy) pass(from, to net.Conn, way Direction) {
+	defer p.close(from, to)
+	for buffer := make([]byte, 32<<10); ; {
+		n, err := from.Read(buffer)
+		p.mu.Lock()
+		until := p.stalls[way]
+		p.mu.Unlock()
+		time.Sleep(time.Until(until))
+		if _, failure := to.Write(buffer[:n]); err != nil || failure != nil {
+			return
+		}
+	}
+}
+
+func (p *Proxy) close(conns ...net.Conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, conn := range conns {
+		conn.Close()
+		delete(p.conns, conn)
+	}
+}
+
+// Cut closes every connection. Clients may connect again.
+func (p *Proxy) Cut() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for conn := range p.conns {
+		conn.Close()
+	}
+}
+
+// CutHandshakes closes each of the next n connections when its client first speaks.
+func (p *Proxy) CutHandshakes(n int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.cuts = n
+}
+
+// Stall holds up what goes one way for a time, and then delivers it.
+func (p *Proxy) Stall(way Direction, d time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.stalls[way] = time.Now().Add(d)
+}

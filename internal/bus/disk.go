@@ -1,0 +1,85 @@
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"go.uber.org/zap"
+)
+
+const (
+	// diskInterval is how often the server is asked whether it can write.
+	diskInterval = 500 * time.Millisecond
+	// roomToRestart is the free space that a restart waits for, in bytes: enough for
+	// the largest message of jobs, and as much again for a commit and the indexes.
+	roomToRestart = 2 * maxJobMessage
+)
+
+// Trouble returns why the server cannot store messages, or nil if it can. It is
+// safe for concurrent use.
+func (s *Server) Trouble() error {
+	if err := s.trouble.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// watchDisk restarts the server after a failed write, once the disk takes writes
+// again. Left alone, a stream would keep its error for ever. What had been
+// acknowledged is on the disk, and clients connect again by themselves.
+func (s *Server) watchDisk(ctx context.Context) {
+	for Sleep(ctx, diskInterval) == nil {
+		if s.Trouble() == nil {
+			err := s.writeError()
+			if err == nil {
+				continue
+			}
+			s.log.Error("the embedded NATS server cannot write, and restarts once it can", zap.Error(err))
+			s.fail(err)
+		}
+		if probeDisk(s.options.StoreDir) != nil {
+			continue
+		}
+		s.stop()
+		if err := s.start(); err != nil {
+			s.log.Error("the embedded NATS server has not restarted", zap.Error(err))
+			s.fail(err)
+			continue
+		}
+		s.trouble.Store(nil)
+		s.log.Info("the embedded NATS server has restarted")
+	}
+}
+
+func (s *Server) fail(cause error) {
+	s.trouble.Store(new(fmt.Errorf("the store in %s takes no writes: make room on its disk (%w)", s.options.StoreDir, cause)))
+}
+
+func (s *Server) writeError() error {
+	running := s.running.Load()
+	if !running.JetStreamEnabled() {
+		return errors.New("JetStream has shut itself down")
+	}
+	for _, e := range running.Healthz(&server.HealthzOptions{Details: true}).Errors {
+		if strings.Contains(e.Error, "write error") {
+			return errors.New(e.Error)
+		}
+	}
+	return nil
+}
+
+// probeDisk writes and removes a file in the folder.
+func probeDisk(folder string) error {
+	file, err := os.Create(filepath.Join(folder, "probe"))
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(make([]byte, roomToRestart))
+	return errors.Join(err, file.Sync(), file.Close(), os.Remove(file.Name()))
+}

@@ -1,0 +1,227 @@
+package daemon
+
+import (
+	"bytes"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/bus/bustest"
+	"github.com/thetad/thetad/internal/live/intake/intaketest"
+)
+
+// observed makes a daemon log where a test can wait for its words.
+func observed(t *testing.T, o *Options) (await func(words string)) {
+	core, logs := observer.New(zap.WarnLevel)
+	o.Log = zap.New(core)
+	return func(words string) {
+		t.Helper()
+		bustest.Eventually(t, "the log warns "+words, func() bool { return logs.FilterMessageSnippet(words).Len() > 0 })
+	}
+}
+
+// alter changes the newest file of messages of a stream, while its server is stopped.
+func alter(t *testing.T, server *bustest.Server, stream string, change func([]byte) []byte) {
+	t.Helper()
+	server.Stop()
+	defer server.Restart()
+	files, err := filepath.Glob(filepath.Join(server.Store(), "jetstream/*/streams/thetad_test_"+stream, "msgs/*.blk"))
+	if err != nil || len(files) != 1 {
+		t.Fatalf("the files of messages are %v (%v)", files, err)
+	}
+	data, err := os.ReadFile(files[0])
+	if err == nil {
+		err = os.WriteFile(files[0], change(data), 0o600)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// flipLast flips a byte in the body of the last message of a stream's file.
+func flipLast(stream string) func([]byte) []byte {
+	subject := []byte("thetad.test." + strings.TrimSuffix(stream, "s"))
+	return func(file []byte) []byte {
+		file[bytes.LastIndex(file, subject)+200] ^= 0xff
+		return file
+	}
+}
+
+func purge(t *testing.T, server *bustest.Server, name string) {
+	t.Helper()
+	stream, err := jetStream(t, server).Stream(t.Context(), "thetad_test_"+name)
+	if err == nil {
+		err = stream.Purge(t.Context())
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func remove(t *testing.T, server *bustest.Server, name string) {
+	t.Helper()
+	if err := jetStream(t, server).DeleteStream(t.Context(), "thetad_test_"+name); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// losses are the ways in which a stream loses all that it holds.
+var losses = map[string]func(*testing.T, *bustest.Server, string){
+	"purged":  purge,
+	"deleted": remove,
+	"truncated": func(t *testing.T, server *bustest.Server, stream string) {
+		alter(t, server, stream, func([]byte) []byte { return nil })
+	},
+}
+
+// pinnedRun returns a leader that has learnt from 3,000 jobs and was then pinned, and its last update.
+func pinnedRun(t *testing.T, server *bustest.Server) (*running, *intaketest.Service, client.Update) {
+	c := intaketest.Config(t)
+	r, service := lead(t, on(server, c)), intaketest.NewService(c, 1)
+	r.closeLoop(service, 3000)
+	return r, service, r.ctl("pin", "service=0.25")
+}
+
+func TestOneFlippedByte(t *testing.T) {
+	t.Parallel()
+	for stream, warning := range map[string]string{"commits": "earlier commit", "updates": ""} {
+		for _, reset := range []bool{false, true} {
+			t.Run(stream, func(t *testing.T) {
+				t.Parallel()
+				server := bustest.Start(t)
+				r, service, before := pinnedRun(t, server)
+				r.stop()
+				alter(t, server, stream, flipLast(stream))
+
+				o := on(server, r.Config())
+				await := observed(t, &o)
+				o.Reset = reset
+				r = lead(t, o)
+				u := r.ctl("status", "")
+				if reset {
+					if u.N != 0 || u.State != client.Tuning || u.Seq != before.Seq+1 {
+						t.Errorf("--reset after %+v gives %+v", before, u)
+					}
+					return
+				}
+				if u.State != client.Pinned || u.Theta["service"] != 0.25 || u.Seq < before.Seq || !maps.Equal(u.Recommended, before.Recommended) {
+					t.Errorf("after %+v comes %+v", before, u)
+				}
+				if warning != "" {
+					await(warning)
+				}
+				if u := r.closeLoop(service, 1000); *u.Counts != (client.Counts{Received: 4000}) {
+					t.Errorf("counts are %+v", u.Counts)
+				}
+			})
+		}
+	}
+}
+
+func TestADamagedJobIsCountedAsLost(t *testing.T) {
+	t.Parallel()
+	server, c := bustest.Start(t), intaketest.Config(t)
+	lead(t, on(server, c)).stop()
+	js, service := jetStream(t, server), intaketest.NewService(c, 1)
+	for range 5 {
+		if _, err := js.Publish(t.Context(), client.JobsSubject("test"), intaketest.Message(service.Serve(100, half))); err != nil {
+			t.Fatal(err)
+		}
+	}
+	alter(t, server, "jobs", func(file []byte) []byte {
+		file[len(file)/2] ^= 0xff
+		return file
+	})
+	r := lead(t, on(server, c))
+	bustest.Eventually(t, "every job is accounted for", func() bool {
+		u := r.ctl("status", "")
+		return u.Lost > 0 && u.Lost+u.Received == 5*100
+	})
+}
+
+func TestAStartWithoutCommitsKeepsWhatWasPublished(t *testing.T) {
+	t.Parallel()
+	for name, lose := range losses {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			server := bustest.Start(t)
+			r, service, before := pinnedRun(t, server)
+			r.stop()
+			lose(t, server, "commits")
+			if err := launch(t, on(server, intaketest.Config(t, "queue.source=simulated"))).result(); !input.Is(err) {
+				t.Errorf("a simulated run of the same name: %v", err)
+			}
+
+			o := on(server, r.Config())
+			await := observed(t, &o)
+			r = lead(t, o)
+			await("must learn again")
+			r.published(3000)
+			r.closeLoop(service, 1000)
+			for _, u := range r.trajectory()[before.Seq:] {
+				if u.State != client.Pinned || u.Theta["service"] != 0.25 || !slices.Contains(u.Warnings, relearning) {
+					t.Fatalf("after %+v comes %+v", before, u)
+				}
+			}
+		})
+	}
+}
+
+func TestThetaDoesNotGoBackToItsStartWhileARunLearnsAgain(t *testing.T) {
+	t.Parallel()
+	server, c := bustest.Start(t), intaketest.Config(t)
+	r, service := lead(t, on(server, c)), intaketest.NewService(c, 1)
+	before := r.closeLoop(service, 10_000)
+	r.stop()
+	purge(t, server, "commits")
+	purge(t, server, "jobs")
+	r = lead(t, on(server, c))
+	r.closeLoop(service, 3000)
+	for _, u := range r.trajectory()[before.Seq:] {
+		if math.Abs(u.Theta["service"]-0.5) > 0.1 {
+			t.Errorf("θ is %v in update %d, with its optimum at 0.5 and its start at 0.9", u.Theta, u.Seq)
+		}
+	}
+}
+
+func TestALeaderRestoresWhatTheServerLoses(t *testing.T) {
+	t.Parallel()
+	for name, lose := range losses {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			server := bustest.Start(t)
+			leader, _, before := pinnedRun(t, server)
+			standby := launch(t, on(server, leader.Config()))
+			bustest.Eventually(t, "the standby follows", func() bool { return standby.Current().Seq == before.Seq })
+
+			lose(t, server, "commits")
+			bustest.Eventually(t, "there is a commit again", func() bool {
+				last, err := leader.store.LastCommit(t.Context())
+				return err == nil && last.Data != nil && !last.Damaged
+			})
+			lose(t, server, "updates")
+			for u, err := range client.Watch(t.Context(), server.Connect(), "test") {
+				if err != nil || u.Seq != before.Seq || u.Theta["service"] != 0.25 {
+					t.Errorf("a new subscriber gets %+v (%v)", u, err)
+				}
+				break
+			}
+			if !leader.Leading() || standby.Leading() {
+				t.Error("the standby has deposed the leader")
+			}
+			leader.stop()
+			if u := standby.ctl("status", ""); u.N != before.N || u.State != client.Pinned || u.Seq != before.Seq {
+				t.Errorf("after %+v the standby has %+v", before, u)
+			}
+		})
+	}
+}

@@ -1,0 +1,99 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/bus"
+)
+
+// A standby is the time for which a daemon does not lead.
+type standby struct {
+	*Daemon
+	announced  bool
+	reconnects uint64
+	// upset is when the server was first seen to have been away or to have lost the
+	// commits, since the leader last answered. The leader gets a moment to come back.
+	upset time.Time
+}
+
+// awaitLead stands by for as long as another daemon leads, and then takes over.
+func (d *Daemon) awaitLead(ctx, writes context.Context) (*term, error) {
+	defer d.standing.Store(false)
+	s := standby{Daemon: d, reconnects: d.nc.Stats().Reconnects}
+	for {
+		last, err := d.store.LastCommit(ctx)
+		if err != nil {
+			return nil, err
+		}
+		d.pulse.contact()
+		if last.Data == nil && d.seen != nil {
+			last.Data, last.Damaged = d.seen, true
+		}
+		d.seen = last.Data
+		led := d.store.Led(ctx, last)
+		d.standing.Store(led)
+		if led {
+			err = s.follow(ctx, last)
+		} else if !s.hesitates(last) {
+			t, err := d.takeOver(writes, last)
+			if !errors.Is(err, bus.ErrFenced) {
+				return t, err
+			}
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-d.options.Reloads:
+			d.reload(nil)
+		case <-time.After(d.pulse.period):
+		}
+	}
+}
+
+// hesitates reports whether the leader's silence may be the server's doing.
+func (s *standby) hesitates(last bus.Commit) bool {
+	if !s.announced || !last.Damaged && s.nc.IsConnected() && s.nc.Stats().Reconnects == s.reconnects {
+		return false
+	}
+	return !lasted(&s.upset, true, bus.LeaseTerm)
+}
+
+// follow shows the leader's commit. At first it reports what would keep this
+// daemon from taking over later.
+func (s *standby) follow(ctx context.Context, last bus.Commit) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	s.reconnects, s.upset = s.nc.Stats().Reconnects, time.Time{}
+	if !s.announced {
+		if err := s.refusal(last); err != nil {
+			return err
+		}
+		s.log.Info("standing by, since another daemon leads")
+		s.pulse.announce()
+		s.announced = true
+	}
+	if c, err := decodeCommit(last.Data); err == nil {
+		s.show(c.update())
+	}
+	return nil
+}
+
+func (s *standby) refusal(last bus.Commit) error {
+	c := s.Config()
+	if !s.live() {
+		return input.Errorf(c.Place("name"), "another thetad is running %q on this server: stop it, or use --set name=OTHER", c.Name)
+	}
+	if s.options.Reset {
+		return input.Errorf("--reset", "another thetad is running %q: stop it first, or use thetad ctl %[1]s reset", c.Name)
+	}
+	_, _, err := s.resume(last)
+	return err
+}
