@@ -2,7 +2,9 @@ package client
 
 import (
 	"context"
+	"fmt"
 	"maps"
+	"strings"
 	"time"
 )
 
@@ -15,6 +17,7 @@ func (s *Service) follow(ctx context.Context) {
 		Name: s.config.Name, Domain: s.config.Domain, skip: true,
 		OnError: func(err error) { s.complaints.add(fetching, err) },
 	}
+	var before *Counts
 	for ; ctx.Err() == nil; sleep(ctx, redialPause) {
 		nc, err := s.connection(ctx)
 		if err != nil {
@@ -27,6 +30,10 @@ func (s *Service) follow(ctx context.Context) {
 				break
 			}
 			s.apply(u.Theta)
+			if before != nil && u.Rejected > before.Rejected && s.reporting.Load() {
+				s.complaints.add(rejecting, rejection(u))
+			}
+			before = u.Counts
 		}
 	}
 }
@@ -41,4 +48,15 @@ func (s *Service) apply(published Theta) {
 	if s.config.OnChange != nil {
 		s.config.OnChange(theta)
 	}
+}
+
+// rejection describes the jobs that a run has rejected. An update does not say whose they were.
+func rejection(u Update) error {
+	cause := "the daemon's log says why"
+	for _, warning := range u.Warnings {
+		if strings.Contains(warning, "rejected") {
+			cause = warning
+		}
+	}
+	return fmt.Errorf("%d jobs rejected so far, from this service or another of the run: %s", u.Rejected, cause)
 }

@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"encoding/json"
 	"strings"
 	"sync"
 	"testing"
@@ -83,4 +84,28 @@ func TestAServiceOnALeafNode(t *testing.T) {
 		t.Errorf("%d jobs of 5 are stored", n)
 	}
 	told.await(t, "give the hub's domain")
+}
+
+func TestAServiceHearsOfRejectedJobs(t *testing.T) {
+	t.Parallel()
+	nats := bustest.Start(t)
+	var told errorLog
+	r, s := newRun(t, nats), join(t, client.Config{URL: nats.URL, OnError: told.add})
+	reportMany(s, 1)
+	bustest.Eventually(t, "the job is stored", func() bool { return len(r.jobs()) == 1 })
+	// What was rejected before the service joined is not its concern.
+	for i, rejected := range []int64{40, 41} {
+		u := client.Update{
+			Seq: uint64(i + 1), Time: time.Now(), Theta: client.Theta{"speed": float64(rejected)},
+			Counts: &client.Counts{Rejected: rejected}, Warnings: []string{"many jobs are being rejected: no end"},
+		}
+		if err := r.lease.Publish(t.Context(), must(json.Marshal(u))); err != nil {
+			t.Fatal(err)
+		}
+		bustest.Eventually(t, "the update is heard", func() bool { return s.Theta()["speed"] == float64(rejected) })
+	}
+	told.await(t, "41 jobs rejected so far, from this service or another of the run: many jobs are being rejected: no end")
+	if strings.Contains(told.text, "40 jobs") {
+		t.Error("OnError is told", told.text)
+	}
 }
