@@ -96,7 +96,7 @@ func (c *Chart) layOut(out *canvas) (up, across []tick) {
 		out.left = max(out.left, math.Ceil(textWidth(t.label))+margin)
 	}
 	if c.Y.Label != "" {
-		out.left += lineHeight
+		out.left += lineHeight + halfDigit
 	}
 	across = out.x.fit(out.right-out.left, whole/2, func(label string) float64 { return textWidth(label) + lineHeight })
 	if c.X.Scale == Time {

@@ -32,7 +32,7 @@ func (p past) result(title string, cover []float64, lines ...chart.Line) card {
 		c.Y.Cover = append(c.Y.Cover, line.Y...)
 	}
 	c.Y = chart.Axis{Scale: chart.ScaleFor(c.Y.Cover), Cover: slices.Concat(c.Y.Cover, cover)}
-	return card{Title: title, chart: c}
+	return card{Title: capital(title), chart: c}
 }
 
 // measure leads with what the jobs showed, where that is known, and sets the estimate beside it.
@@ -43,20 +43,22 @@ func (p past) measure(s Subject, now client.Update) card {
 	estimated := estimate(func(u client.Update) float64 { return factor * u.Measure })
 
 	var lines []chart.Line
-	if p.any(iterated) {
+	// An experiment has no estimate of a percentile but what it observed.
+	distinct := func(u client.Update) bool { return iterated(u) && u.Measure != observed(u) }
+	if p.any(distinct) {
 		lines = append(lines, chart.Line{Name: "at the recommendation", Pen: recommendedPen, Y: p.series(estimated)})
 	}
 	if p.any(hasObserved) {
 		lines = append(lines, chart.Line{Name: "observed", Pen: observedPen, Y: p.series(seen)})
 	}
 	k := p.result(name, []float64{orNaN(factor*limit, s.HasTarget)}, lines...)
-	if s.Percentile == 0 {
-		k.Title = capital(name)
+	if s.Percentile > 0 {
+		k.Title = name // "p99" takes no capital
 	}
 	k.Value, k.Unit, k.Caption = chart.Number(estimated(now), 3), unit, "estimated"
 	if hasObserved(now) {
 		k.Value, k.Caption = chart.Number(seen(now), 3), "observed"
-		if iterated(now) {
+		if distinct(now) {
 			k.Notes = []note{{"Estimated at the recommendation", chart.WithUnit(chart.Number(estimated(now), 3), unit)}}
 		}
 	}
@@ -72,18 +74,19 @@ func (p past) measure(s Subject, now client.Update) card {
 
 func (p past) objective(s Subject, now client.Update) card {
 	value := estimate(func(u client.Update) float64 { return u.Objective })
-	k := p.result("cost", nil, chart.Line{Pen: recommendedPen, Y: p.series(value)})
-	k.Title, k.Value, k.Caption = "Cost", chart.Number(value(now), 4), "at the recommendation"
-	k.Notes = []note{{"Mean over the whole run", chart.Number(orNaN(now.MeanObjective, iterated(now)), 4)}}
-	if !s.HasTarget {
-		k.Title, k.chart.Title = "Objective", "The history of the objective"
+	name := "objective"
+	if s.HasTarget {
+		name = "cost"
 	}
+	k := p.result(name, nil, chart.Line{Pen: recommendedPen, Y: p.series(value)})
+	k.Value, k.Caption = chart.Number(value(now), 4), "at the recommendation"
+	k.Notes = []note{{"Mean over the whole run", chart.Number(orNaN(now.MeanObjective, iterated(now)), 4)}}
 	return k
 }
 
 func (p past) arrivals(now client.Update) card {
 	value := estimate(func(u client.Update) float64 { return u.ArrivalRate })
 	k := p.result("arrival rate", []float64{0}, chart.Line{Pen: observedPen, Y: p.series(value)})
-	k.Title, k.Value, k.Unit = "Arrival rate", chart.Number(value(now), 3), "jobs/s"
+	k.Value, k.Unit = chart.Number(value(now), 3), "jobs/s"
 	return k
 }

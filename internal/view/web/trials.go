@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -66,7 +67,8 @@ func trials(s Subject, name string, now client.Update) card {
 	if len(s.Parameters) == 1 {
 		c.Add(averages(all, c.X.Scale))
 	}
-	return card{Title: name, chart: c, Notes: trialNotes(all)}
+	tried := chart.Number(slices.Min(xs), 3) + " to " + chart.Number(slices.Max(xs), 3)
+	return card{Title: name, chart: c, Notes: []note{{"Tried", tried}}}
 }
 
 // scatter returns the kinds of dot that there are. Those above top are drawn there, hollow.
@@ -80,7 +82,7 @@ func scatter(all []trial, top float64) []chart.Dots {
 	for i := range kinds {
 		dots := &kinds[i]
 		for _, t := range all {
-			if t.hurt == (dots.Ink == chart.Vermilion) && t.y > top == dots.Hollow {
+			if t.hurt == (dots.Ink == chart.Vermilion) && (t.y > top) == dots.Hollow {
 				dots.X, dots.Y = append(dots.X, t.x), append(dots.Y, min(t.y, top))
 			}
 		}
@@ -88,8 +90,8 @@ func scatter(all []trial, top float64) []chart.Dots {
 	return slices.DeleteFunc(kinds, func(dots chart.Dots) bool { return dots.X == nil })
 }
 
-// averages joins the means of neighbouring trials, each weighted by its jobs. It leaves out
-// those that hurt: they were ended at their worst, so they overstate.
+// averages joins the means of neighbouring trials, each weighted by its jobs.
+// Those that hurt count too: without them, every setting would look better than it is.
 func averages(all []trial, scale chart.Scale) chart.Line {
 	place := func(t trial) float64 {
 		if scale == chart.Log {
@@ -97,13 +99,12 @@ func averages(all []trial, scale chart.Scale) chart.Line {
 		}
 		return t.x
 	}
-	whole := slices.DeleteFunc(slices.Clone(all), func(t trial) bool { return t.hurt || math.IsNaN(t.x) })
 	lo, hi := math.Inf(1), math.Inf(-1)
-	for _, t := range whole {
+	for _, t := range all {
 		lo, hi = min(lo, place(t)), max(hi, place(t))
 	}
 	var sums [bins]trial
-	for _, t := range whole {
+	for _, t := range all {
 		sum := &sums[0]
 		if hi > lo {
 			sum = &sums[min(int(bins*(place(t)-lo)/(hi-lo)), bins-1)]
@@ -119,13 +120,18 @@ func averages(all []trial, scale chart.Scale) chart.Line {
 	return line
 }
 
-func trialNotes(all []trial) []note {
-	var hurt, jobs int64
-	for _, t := range all {
-		jobs += int64(t.jobs)
-		if t.hurt {
-			hurt++
-		}
+// trialsCaption says how to read the charts.
+func trialsCaption(s Subject, tried []client.Tried) string {
+	var jobs int64
+	for _, t := range tried {
+		jobs += t.Jobs
 	}
-	return []note{{"Recent trials", chart.Count(int64(len(all)))}, {"Jobs in them", chart.Count(jobs)}, {"Ended early", chart.Count(hurt)}}
+	caption := "Each dot is what the jobs showed at one setting: " + present.Plural(len(tried), "recent trial") + ", of " + present.Plural(jobs, "job") + " in all."
+	if len(s.Parameters) > 1 {
+		caption += " The dots differ in the other parameters too."
+	}
+	if s.HasTarget {
+		return caption + " thetad looks for the cheapest setting that stays under the target."
+	}
+	return caption + " Lower is better."
 }

@@ -54,10 +54,10 @@ func TestTrials(t *testing.T) {
 	}{
 		{run.subject, map[string][]float64{ // in percent
 			"recommended": {3.25}, "target": {1}, "a trial": {3, 3, 4, 4, 2, 0.5},
-			"hurt, off the scale": {2, headroom}, "mean of nearby trials": {3, 4, 2.5, 0.5},
+			"hurt, off the scale": {2, headroom}, "mean of nearby trials": {2, 3, 4, 80, 2.5, 0.5},
 		}},
 		{costed, map[string][]float64{
-			"recommended": {3.25}, "a trial": {3, 3, 4, 3, 3, 4}, "hurt, so ended early": {2, 2}, "mean of nearby trials": {3, 4, 3, 4},
+			"recommended": {3.25}, "a trial": {3, 3, 4, 3, 3, 4}, "hurt, so ended early": {2, 2}, "mean of nearby trials": {2, 3, 4, 2, 3, 4},
 		}},
 	} {
 		got := drawn(trials(c.subject, "speed", run.Current()).chart)

@@ -61,10 +61,7 @@ func newView(s state) view {
 		Warnings: warnings(s, u), Counts: counts(u), About: about(subject.About),
 		Parameters: group{Title: "Setting", Rows: few},
 		Results:    group{Title: "Results"},
-		Trials:     group{Title: "Trials", Rows: few, Caption: "Each dot is what the jobs showed at one setting. Lower is better."},
-	}
-	if subject.HasTarget {
-		v.Trials.Caption = "Each dot is what the jobs showed at one setting. thetad looks for the cheapest that stays under the target."
+		Trials:     group{Title: "Trials", Rows: few, Caption: trialsCaption(subject, u.Tried)},
 	}
 	if !s.leading && v.Live && u.Seq > 0 {
 		v.Meaning += " This daemon is a standby."

@@ -57,7 +57,7 @@ func TestWords(t *testing.T) {
 		"a percentile, on trial": {
 			experiment(t),
 			[]string{
-				"keeps the p99 latency at or below 200 ms.", "speed 3.50 on trial", "share slower than 200 ms (%)", "Ended early 1",
+				"keeps the p99 latency at or below 200 ms.", "speed 3.50 on trial", "share slower than 200 ms (%)", "4 recent trials, of 850 jobs", "Tried 2.00 to 4.00",
 				"p99 latency 180 ms observed target met Estimated at the recommendation 190 ms Target at most 200 ms",
 			},
 		},
@@ -105,6 +105,11 @@ func TestAxis(t *testing.T) {
 
 func TestInABrowser(t *testing.T) {
 	tab := browsertest.New(t)
+	trying := httptest.NewServer(Handler(experiment(t), "", onLoopback))
+	t.Cleanup(trying.Close)
+	tab.Open(trying.URL, 360)
+	tab.Legible()
+
 	const warning = `<script>document.title = 1</script><img src="x"> =1+1`
 	for _, n := range []int{1, 64} {
 		run := crowd(t, n).publish(50)
