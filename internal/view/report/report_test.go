@@ -68,7 +68,7 @@ func studied(t *testing.T, text string, sets ...string) (Subject, *whatif.Result
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Subject{Name: c.Name, Parameters: c.Names(), Gradient: c.Gradient, Config: c.Text()}, r
+	return Subject{Name: c.Name, Parameters: c.Names(), Gradient: c.Gradient, Percentile: c.Percentile, Config: c.Text()}, r
 }
 
 var farFromStart = []string{"whatif.method=ipa-lr", "estimate.horizon=100", "estimate.replications=2000"}
@@ -168,8 +168,11 @@ func TestWhatIf(t *testing.T) {
 func TestWhatIfUnderATarget(t *testing.T) {
 	replay := []string{"whatif.method=replay", "whatif.points=7", "optimizer.budget=5000"}
 	c, r := studied(t, mm1, append(replay, "objective.target=0.105", "whatif.servers=[1, 3]")...)
-	whatIfPage(t, c, r).says(t, "mean latency at most 0.105 s", "No setting meets the target", "Pool sizes", "1 service = 0.1 target missed",
+	whatIfPage(t, c, r).says(t, "mean latency at or below 0.105 s", "No setting meets the target", "Pool sizes", "1 service = 0.1 target missed",
 		"Figure 2. The same jobs")
+
+	c, r = studied(t, mm1, append(replay, "objective.measure=p99", "objective.target=3s")...)
+	whatIfPage(t, c, r).says(t, "keeps the p99 latency at or below 3 s", "the share slower than 3 s at or below 0.01,", "!(s)")
 
 	c, r = studied(t, tandem, append(replay, "objective.target=3")...)
 	whatIfPage(t, c, r).says(t, "along a , at b = 0.4", "along b , at a = 0.4", "<b>")

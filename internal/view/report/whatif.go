@@ -18,6 +18,7 @@ type Subject struct {
 	Name       string
 	Parameters []string
 	Gradient   gradient.Options // with the measure
+	Percentile float64          // 0.99 for a target on p99, which the curves show as a share of slow jobs
 	Config     string           // as TOML
 }
 
@@ -28,7 +29,7 @@ func WhatIf(w io.Writer, s Subject, r *whatif.Result) error {
 	if r.Target != nil {
 		d.objective = d.measure
 	}
-	d.summary()
+	d.summary(s)
 	d.section("Results")
 	d.results()
 	d.section("Curves")
@@ -66,7 +67,7 @@ func (d study) label(quantity string) string {
 	return quantity
 }
 
-func (d study) summary() {
+func (d study) summary(s Subject) {
 	d.Subject = string(d.Method) + " · " + present.Plural(d.Jobs, "job")
 	switch {
 	case d.Regenerative:
@@ -78,10 +79,7 @@ func (d study) summary() {
 	if d.Method == whatif.Replay {
 		how = "The same jobs are served anew at each setting."
 	}
-	d.Summary = []string{how, "The objective is the " + d.measure + " plus the cost.", d.verdict()}
-	if d.Target != nil {
-		d.Summary[1] = fmt.Sprintf("The aim is the least cost with the %s at most %s.", d.measure, strings.TrimSpace(chart.Exact(d.Target.Limit)+" "+d.unit))
-	}
+	d.Summary = []string{d.goal(s), d.verdict(), how}
 	unreliable := len(slices.DeleteFunc(slices.Clone(d.Points), reliable))
 	if unreliable > 0 {
 		d.Notices = append(d.Notices, notice{
@@ -90,6 +88,18 @@ func (d study) summary() {
 		})
 	}
 	d.warn(d.Warnings)
+}
+
+func (d study) goal(s Subject) string {
+	const underTarget = "The goal is the lowest cost that keeps the %s at or below %s."
+	switch {
+	case d.Target == nil:
+		return "The goal is the lowest objective: the " + d.label(d.measure) + ", plus any cost."
+	case s.Percentile > 0:
+		return fmt.Sprintf(underTarget+" That is the same as keeping the %s at or below %s, and this report shows that share.",
+			chart.Percentile(s.Percentile), chart.Quantity(s.Gradient.Threshold, "s"), d.measure, chart.Exact(d.Target.Limit))
+	}
+	return fmt.Sprintf(underTarget, d.measure, strings.TrimSpace(chart.Exact(d.Target.Limit)+" "+d.unit))
 }
 
 func reliable(p whatif.Point) bool { return p.Reliable }
