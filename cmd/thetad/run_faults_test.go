@@ -9,6 +9,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -45,8 +46,8 @@ type fault struct {
 }
 
 var faults = []fault{
-	{"a daemon is killed", 3, func(s *scene) { s.startDaemon(s.random.IntN(len(s.daemons))) }},
-	{"a daemon freezes", 3, func(s *scene) { s.freeze(s.daemons[s.random.IntN(len(s.daemons))]) }},
+	{"a daemon is killed", 3, func(s *scene) { s.startDaemon(s.anyDaemon()) }},
+	{"a daemon freezes", 3, func(s *scene) { s.freeze(s.daemons[s.anyDaemon()]) }},
 	{"the server is killed", 2, (*scene).startServer},
 	{"the server freezes", 1, func(s *scene) { s.freeze(s.server) }},
 	{"the producer is replaced", 1, func(s *scene) { s.outbox <- nil }},
@@ -236,6 +237,18 @@ func (s *scene) startSubscriber() {
 		return len(s.subscriber.updates()) > 0
 	})
 	s.subscribers = append(s.subscribers, s.subscriber)
+}
+
+// anyDaemon picks the one that seems to lead three times out of four.
+func (s *scene) anyDaemon() int {
+	leader, log := 0, s.daemons[0].stderr.String()
+	if strings.LastIndex(log, "standing by") > strings.LastIndex(log, "resuming") {
+		leader = 1
+	}
+	if s.random.IntN(4) == 0 {
+		return 1 - leader
+	}
+	return leader
 }
 
 func (s *scene) anyLink() *bustest.Proxy { return s.links[s.random.IntN(len(s.links))] }

@@ -54,6 +54,9 @@ func NewStore(nc *nats.Conn, o StoreOptions, log *zap.Logger) (*Store, error) {
 	return &Store{StoreOptions: o, nc: nc, js: js, log: log}, nil
 }
 
+// KeptCommits is two, so that the older stands in if the newer is damaged.
+const KeptCommits = 2
+
 // jobBytesPerUpdateByte sizes the stream of updates where it must have a size. At
 // the defaults it then holds all of nats.history, and one key scales both streams.
 const jobBytesPerUpdateByte = 8
@@ -62,7 +65,7 @@ func (s *Store) subject(leaf string) string { return "thetad." + s.Name + "." + 
 
 func (s *Store) commits() jetstream.StreamConfig {
 	c := s.stream("thetad_"+s.Name+"_commits", s.subject("commit"))
-	c.MaxMsgs = 2 // the older one stands in if the newer is damaged
+	c.MaxMsgs = KeptCommits
 	if s.bounded.Load() {
 		c.MaxBytes = min(s.JobBytes, c.MaxMsgs*s.nc.MaxPayload())
 	}

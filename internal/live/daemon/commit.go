@@ -13,6 +13,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/live/guard"
 	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
@@ -32,6 +33,9 @@ type commit struct {
 type liveState struct {
 	Shape   map[string]string `json:"shape"`
 	Problem string            `json:"problem"`
+	// These two let a standby compare its configuration. Early commits have neither.
+	Strides []guard.Stride `json:"strides,omitempty"`
+	Advise  bool           `json:"advise,omitempty"`
 	position
 	Tuner  json.RawMessage `json:"tuner"`
 	Intake json.RawMessage `json:"intake"`
@@ -47,7 +51,10 @@ var packers = sync.Pool{New: func() any {
 func (r *run) encode(update []byte) ([]byte, error) {
 	c := commit{V: commitVersion, Update: update}
 	if r.intake != nil {
-		s := &liveState{Shape: shape(r.config), Problem: problem.Of(r.config).Fingerprint(), position: r.position}
+		s := &liveState{
+			Shape: shape(r.config), Problem: problem.Of(r.config).Fingerprint(), position: r.position,
+			Strides: r.rails().Strides(), Advise: r.config.Live.Advise,
+		}
 		var errs [3]error
 		s.Tuner, errs[0] = r.tuner.MarshalJSON()
 		s.Intake, errs[1] = r.intake.MarshalJSON()

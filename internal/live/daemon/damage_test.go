@@ -178,19 +178,39 @@ func TestAStartWithoutCommitsKeepsWhatWasPublished(t *testing.T) {
 
 func TestThetaDoesNotGoBackToItsStartWhileARunLearnsAgain(t *testing.T) {
 	t.Parallel()
-	server, c := bustest.Start(t), intaketest.Config(t)
-	r, service := lead(t, on(server, c)), intaketest.NewService(c, 1)
-	before := r.closeLoop(service, 10_000)
-	r.stop()
-	purge(t, server, "commits")
-	purge(t, server, "jobs")
-	r = lead(t, on(server, c))
-	r.closeLoop(service, 3000)
-	for _, u := range r.trajectory()[before.Seq:] {
-		if math.Abs(u.Theta["service"]-0.5) > 0.1 {
-			t.Errorf("θ is %v in update %d, with its optimum at 0.5 and its start at 0.9", u.Theta, u.Seq)
+	for _, lost := range [][]string{{"commits"}, {"commits", "jobs"}} {
+		server, c := bustest.Start(t), intaketest.Config(t)
+		r, service := lead(t, on(server, c)), intaketest.NewService(c, 1)
+		service.Rate = 0.2 // the optimum is at 0.83 under this load, and at 0.5 under the next
+		r.closeLoop(service, 5000)
+		service.Rate = 1
+		before := r.closeLoop(service, 30_000)
+		r.stop()
+		for _, stream := range lost {
+			purge(t, server, stream)
+		}
+		r = lead(t, on(server, c))
+		r.closeLoop(service, 3000)
+		for _, u := range r.trajectory()[before.Seq:] {
+			if math.Abs(u.Theta["service"]-0.5) > 0.1 {
+				t.Errorf("without %v, θ is %v in update %d", lost, u.Theta, u.Seq)
+			}
 		}
 	}
+}
+
+func TestCommitsThatAreCutShortLoseNeitherAPinNorAJob(t *testing.T) {
+	t.Parallel()
+	server := bustest.Start(t)
+	r, service, before := pinnedRun(t, server)
+	r.stop()
+	alter(t, server, "commits", func(file []byte) []byte { return file[:len(file)/2] })
+	r = lead(t, on(server, r.Config()))
+	r.published(3000)
+	if u := r.closeLoop(service, 1000); u.State != client.Pinned || u.Theta["service"] != 0.25 || u.Seq <= before.Seq || u.Received != 4000 {
+		t.Errorf("after %+v comes %+v", before, u)
+	}
+	r.trajectory()
 }
 
 func TestALeaderRestoresWhatTheServerLoses(t *testing.T) {

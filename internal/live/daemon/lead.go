@@ -13,12 +13,14 @@ import (
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/live/guard"
 )
 
 const resetRemedy = "thetad run --reset discards it"
 
-// resume returns the run that last holds, with its commit, or else a new run.
-func (d *Daemon) resume(last bus.Commit) (*run, *commit, error) {
+// resume returns the run that last holds, with its commit, or else a new run. A
+// daemon that has stood by inherits the leader's rails.
+func (d *Daemon) resume(last bus.Commit, stoodBy bool) (*run, *commit, error) {
 	r, err := d.newRun()
 	if err != nil || last.Data == nil || d.options.Reset {
 		return r, nil, err
@@ -35,6 +37,10 @@ func (d *Daemon) resume(last bus.Commit) (*run, *commit, error) {
 		if changes := differences(stored.Live.Shape, c); changes != "" {
 			return nil, nil, input.Errorf(c.File, "the stored state of %q does not fit, since %s: change that back, or %s", c.Name, changes, resetRemedy)
 		}
+		if stoodBy {
+			r.inherited = make([]guard.Stride, len(c.Parameters))
+			copy(r.inherited, stored.Live.Strides)
+		}
 		err = r.restore(stored.Live)
 	}
 	if err != nil {
@@ -48,8 +54,8 @@ func nameInUse(c *config.Config) error {
 }
 
 // takeOver claims the run, and publishes the update that the claim holds.
-func (d *Daemon) takeOver(writes context.Context, last bus.Commit) (*term, error) {
-	r, stored, err := d.resume(last)
+func (d *Daemon) takeOver(writes context.Context, last bus.Commit, stoodBy bool) (*term, error) {
+	r, stored, err := d.resume(last, stoodBy)
 	if err != nil {
 		return nil, err
 	}
@@ -99,14 +105,15 @@ func (t *term) open(last bus.Commit, stored *commit) (claim []byte, warning stri
 		warning = steppingBack
 		t.catchUp(published, damaged)
 	case t.options.Reset:
-		err = t.begin()
+		_, err = t.begin()
 		if t.live() {
 			t.run.Seq = published.Seq + damaged
 		}
 	case last.Data == nil && published.Live():
 		warning, err = relearning, t.relearn(published, damaged)
 	default:
-		warning, err = present.When(last.Damaged, startingOver), t.begin()
+		warning = present.When(last.Damaged, startingOver)
+		_, err = t.begin()
 	}
 	if err == nil {
 		err = t.number(t.run.snapshot(time.Now()))
@@ -119,21 +126,20 @@ func (t *term) open(last bus.Commit, stored *commit) (claim []byte, warning stri
 }
 
 // begin opens the stream of jobs for a new run, which after --reset passes over those that it holds.
-func (t *term) begin() error {
+func (t *term) begin() (extent bus.Extent, err error) {
 	if !t.live() {
-		return nil
+		return extent, nil
 	}
 	// Jobs are taken from here on, though nobody reads them yet.
-	extent, err := t.store.OpenJobs(t.writes)
-	if err != nil {
-		return err
+	if extent, err = t.store.OpenJobs(t.writes); err != nil {
+		return extent, err
 	}
 	position := extent.First - 1
 	if t.options.Reset {
 		position = extent.Last
 	}
 	t.run.intake.StartAfter(extent.ID, position)
-	return nil
+	return extent, nil
 }
 
 func (c *commit) update() (u client.Update) {

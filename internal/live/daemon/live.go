@@ -88,8 +88,10 @@ func (l *liveLoop) take(m bus.Message) error {
 		return nil
 	}
 	l.untrimmed = 0
-	if err := l.save(); err != nil {
-		return err
+	for range bus.KeptCommits { // so that none is left that needs what is removed
+		if err := l.save(); err != nil {
+			return err
+		}
 	}
 	if err := l.store.Trim(l.writes, l.run.intake.Stream(), l.run.intake.Needed()); err != nil {
 		l.log.Debug("trimming the stream of jobs", zap.Error(err))
@@ -108,7 +110,9 @@ func (l *liveLoop) publishWhenDue(due *time.Timer) error {
 		return nil
 	}
 	l.pending = false
-	l.run.step()
+	if !l.rereading() {
+		l.run.step()
+	}
 	seq := l.run.Seq
 	err := l.publish()
 	if l.run.Seq > seq {
@@ -133,6 +137,7 @@ func (l *liveLoop) tend() error {
 	if l.feed.tend(l.writes, l.run.intake) {
 		l.pending, l.unsaved = true, true
 	}
+	l.report(l.feed.trouble)
 	if time.Now().After(l.due) && l.silence.stopped(time.Now()) && l.run.fallBack() {
 		return l.publish()
 	}

@@ -30,6 +30,9 @@ type run struct {
 	checks *diagnose.Checks
 	position
 	notes []string // warnings about the source or the configuration
+	// inherited has the strides of the leader that this daemon took over from. They
+	// hold until a reload or a restart, which show that its own are meant.
+	inherited []guard.Stride
 }
 
 type position struct {
@@ -118,7 +121,7 @@ func (r *run) step() {
 		return
 	}
 	r.Fresh = false
-	rails := guard.Of(r.config)
+	rails := r.rails()
 	switch {
 	case r.intake == nil && r.trying():
 		r.moveTo(r.tuner.Experiment().Setting())
@@ -133,6 +136,14 @@ func (r *run) step() {
 		status := r.tuner.Status()
 		r.moveTo(rails.Step(r.Theta, status.Recommended, status.Interval))
 	}
+}
+
+// rails returns the limits on the next update.
+func (r *run) rails() guard.Rails {
+	if r.inherited == nil {
+		return guard.Of(r.config)
+	}
+	return guard.Of(r.config).Inherit(r.inherited, r.Theta)
 }
 
 func (r *run) moveTo(theta []float64) {
@@ -200,7 +211,7 @@ func (r *run) reconfigure(c *config.Config) error {
 		return err
 	}
 	was := problem.Of(r.config).Fingerprint()
-	r.config, r.tuner = c, t
+	r.config, r.tuner, r.inherited = c, t, nil
 	r.intake.Configure(c)
 	r.adapt(was)
 	return nil
@@ -212,7 +223,7 @@ func (r *run) adapt(was string) {
 		r.tuner.Forget()
 	}
 	// Bounds outrank a pause, a pin and the limits on a step.
-	if rails := guard.Of(r.config); rails.Check(r.Theta) != nil {
+	if rails := r.rails(); rails.Check(r.Theta) != nil {
 		r.moveTo(rails.Fit(r.Theta))
 	}
 	if budget := r.config.Budget; r.Mode == client.Done && (budget == 0 || budget > r.Fed) {

@@ -43,7 +43,15 @@ func (t *term) relearn(published client.Update, damaged uint64) error {
 	r.config, r.notes = c, []string{relearning}
 	t.run, t.relearnt = r, time.Now().Add(relearningTime)
 	t.catchUp(published, damaged)
-	return t.begin()
+	t.backlog, err = t.begin()
+	return err
+}
+
+// rereading reports whether the run is still learning from old jobs. θ waits for
+// that, or the service would live through the whole history of its optimum again.
+func (t *term) rereading() bool {
+	in := t.run.intake
+	return in.Stream() == t.backlog.ID && in.Position() < t.backlog.Last
 }
 
 // catchUp gives the run what the updates since its commit have told subscribers.
@@ -52,7 +60,8 @@ func (t *term) catchUp(published client.Update, damaged uint64) {
 	history, _ := t.store.History(t.writes, recalledUpdates) // only jobs that do not say their θ need it
 	for _, u := range append(history, published) {
 		if u.Live() && u.Seq > r.Seq && u.Seq <= published.Seq {
-			r.Seq, r.Theta, r.Mode = u.Seq, vector(r.config, u.Theta, r.Theta), ""
+			r.Seq, r.Mode = u.Seq, ""
+			r.moveTo(vector(r.config, u.Theta, r.Theta))
 			if u.State == client.Paused || u.State == client.Pinned {
 				r.Mode = u.State
 			}
@@ -60,8 +69,8 @@ func (t *term) catchUp(published client.Update, damaged uint64) {
 		}
 	}
 	r.Seq = max(r.Seq, published.Seq+damaged)
-	if rails := guard.Of(r.config); rails.Check(r.Theta) != nil {
-		r.Theta = rails.Fit(r.Theta)
+	if rails := r.rails(); rails.Check(r.Theta) != nil {
+		r.moveTo(rails.Fit(r.Theta))
 	}
 }
 

@@ -3,16 +3,23 @@ package daemon
 import (
 	"context"
 	"errors"
+	"slices"
+	"strings"
 	"time"
 
+	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/live/guard"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // A standby is the time for which a daemon does not lead.
 type standby struct {
 	*Daemon
 	announced  bool
+	warning    string // the last one about its configuration
 	reconnects uint64
 	// upset is when the server was first seen to have been away or to have lost the
 	// commits, since the leader last answered. The leader gets a moment to come back.
@@ -38,7 +45,7 @@ func (d *Daemon) awaitLead(ctx, writes context.Context) (*term, error) {
 		if led {
 			err = s.follow(ctx, last)
 		} else if !s.hesitates(last) {
-			t, err := d.takeOver(writes, last)
+			t, err := d.takeOver(writes, last, s.announced)
 			if !errors.Is(err, bus.ErrFenced) {
 				return t, err
 			}
@@ -80,10 +87,47 @@ func (s *standby) follow(ctx context.Context, last bus.Commit) error {
 		s.pulse.announce()
 		s.announced = true
 	}
-	if c, err := decodeCommit(last.Data); err == nil {
-		s.show(c.update())
+	stored, err := decodeCommit(last.Data)
+	if err != nil {
+		return nil // the leader stores another
 	}
+	u, warning := stored.update(), disagreement(stored, s.Config())
+	if warning != "" {
+		u.Warnings = append(u.Warnings, warning)
+	}
+	if warning != "" && warning != s.warning {
+		s.log.Warn(warning)
+	}
+	s.warning = warning
+	s.show(u)
 	return nil
+}
+
+// disagreement says what would change if a daemon with configuration c took over, or returns "".
+func disagreement(leader *commit, c *config.Config) string {
+	s := leader.Live
+	if s == nil {
+		return ""
+	}
+	var list []string
+	if changes := differences(s.Shape, c); changes != "" {
+		list = append(list, "it cannot take over, since "+changes)
+	}
+	if s.Problem != problem.Of(c).Fingerprint() {
+		list = append(list, "its bounds, cost, target or constraints are others")
+	}
+	if advises := s.Advise || leader.update().State == client.Advising; advises && !c.Live.Advise {
+		list = append(list, `its live.mode is "apply", and the leader only advises`)
+	} else if !advises && c.Live.Advise {
+		list = append(list, `its live.mode is "advise", so it would take θ back to its start`)
+	}
+	if s.Strides != nil && !slices.Equal(s.Strides, guard.Of(c).Strides()) {
+		list = append(list, "its max_rise or max_fall is another")
+	}
+	if list == nil {
+		return ""
+	}
+	return "the configuration of this standby differs from the leader's: " + strings.Join(list, "; ") + ". Give both the same, and reload them"
 }
 
 func (s *standby) refusal(last bus.Commit) error {
@@ -94,6 +138,6 @@ func (s *standby) refusal(last bus.Commit) error {
 	if s.options.Reset {
 		return input.Errorf("--reset", "another thetad is running %q: stop it first, or use thetad ctl %[1]s reset", c.Name)
 	}
-	_, _, err := s.resume(last)
+	_, _, err := s.resume(last, true)
 	return err
 }

@@ -27,7 +27,9 @@ type term struct {
 	lastText []byte
 	due      time.Time // when the next may be
 
-	relearnt time.Time // until when updates warn that the state was lost
+	// These are for a run that has lost its state.
+	relearnt time.Time  // until when updates warn of that
+	backlog  bus.Extent // the jobs that were there at the start
 }
 
 // serve runs the loop of the source until the run ends, or ctx does, or the lease.

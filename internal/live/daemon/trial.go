@@ -6,7 +6,6 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/present"
-	"github.com/thetad/thetad/internal/live/guard"
 	"github.com/thetad/thetad/internal/tuner/experiment"
 )
 
@@ -26,7 +25,7 @@ func (r *run) endTrial() {
 	case r.intake == nil:
 		r.moveTo(r.tuner.Recommended())
 	default:
-		r.moveTo(guard.Of(r.config).Step(r.Theta, r.tuner.Recommended(), nil))
+		r.moveTo(r.rails().Step(r.Theta, r.tuner.Recommended(), nil))
 	}
 }
 
@@ -36,7 +35,7 @@ func (r *run) fallBack() bool {
 	if !r.trying() {
 		return false
 	}
-	theta := guard.Of(r.config).Step(r.Theta, r.tuner.Experiment().Fallback(), nil)
+	theta := r.rails().Step(r.Theta, r.tuner.Experiment().Fallback(), nil)
 	if slices.Equal(theta, r.Theta) {
 		return false
 	}
