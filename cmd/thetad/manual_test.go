@@ -79,7 +79,9 @@ func TestEveryExampleRuns(t *testing.T) {
 	err := fs.WalkDir(os.DirFS(checkout), "examples", func(path string, _ fs.DirEntry, err error) error {
 		switch filepath.Ext(path) {
 		case ".go":
-			_, err = os.Stat(filepath.Join(checkout, filepath.Dir(path), "main_test.go"))
+			if filepath.Dir(filepath.Dir(path)) == "examples" { // what lies deeper is a part of one
+				_, err = os.Stat(filepath.Join(checkout, filepath.Dir(path), "main_test.go"))
+			}
 		case ".toml":
 			t.Run(path, func(t *testing.T) {
 				t.Parallel()
