@@ -78,6 +78,9 @@ type Parameter struct {
 
 	// The guard rails; 0 is none.
 	MaxRise, MaxFall, Resolution float64
+
+	// StepsIn is the key of a formula that is a step function of the parameter, or empty.
+	StepsIn string
 }
 
 // Source says where jobs come from.

@@ -93,8 +93,20 @@ func (r *reader) ofTheta(v document.Value, byDefault *formula.Formula, rule rule
 	f := r.formula(v, byDefault, r.Names()...)
 	if f != nil && !r.failed() {
 		r.probe(v, f, rule)
+		r.noteSteps(v, f)
 	}
 	return f
+}
+
+// noteSteps marks the parameters of which f is a step function.
+func (r *reader) noteSteps(v document.Value, f *formula.Formula) {
+	const lines = 4 // the last probes: two corners and two scattered points
+	for _, i := range f.Variables() {
+		p := &r.Parameters[i]
+		if p.StepsIn == "" && f.Jumps(i, p.Min, p.Max, r.probes[len(r.probes)-lines:]) {
+			p.StepsIn = v.Path()
+		}
+	}
 }
 
 func (r *reader) probe(v document.Value, f *formula.Formula, rule rule) {

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 func init() { register(newCheckCommand) }
@@ -88,7 +89,11 @@ func check(ctx context.Context, path string, sets []string) (*checkReport, error
 			Name: c.Variant, Source: c.Source, Parameters: c.Names(),
 			Method: c.MethodName(), Description: c.Describe(),
 		}
-		report.Warnings = append(report.Warnings, c.Warnings...)
+		p := problem.Of(c)
+		if err := p.CheckSteps(); err != nil {
+			return nil, err
+		}
+		report.Warnings = append(report.Warnings, slices.Concat(c.Warnings, p.GoalWarnings())...)
 		sameJobs := func(other *config.Config) bool {
 			return other.Budget == c.Budget && reflect.DeepEqual(other.Trace, c.Trace)
 		}

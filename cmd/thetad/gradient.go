@@ -88,9 +88,7 @@ func writeGradient(w io.Writer, c *config.Config, r *estimate.Result) error {
 		}
 	}
 	fmt.Fprintln(t)
-	if len(r.Notes) > 0 {
-		fmt.Fprintf(t, "\nNote: %s.\n", strings.Join(r.Notes, ".\nNote: "))
-	}
+	writeNotes(t, r.Notes)
 	return t.Flush()
 }
 
@@ -125,4 +123,10 @@ func gradientInterval(intervals map[string][2]float64, name string) string {
 		return "none"
 	}
 	return fmt.Sprintf("[%.5g, %.5g]", interval[0], interval[1])
+}
+
+func writeNotes(w io.Writer, notes []string) {
+	if len(notes) > 0 {
+		fmt.Fprintf(w, "\nNote: %s.\n", strings.Join(notes, ".\nNote: "))
+	}
 }

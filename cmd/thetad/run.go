@@ -13,6 +13,7 @@ import (
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/live/daemon"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 func init() { register(newRunCommand) }
@@ -51,10 +52,7 @@ func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) err
 	if err != nil {
 		return err
 	}
-	if c.Gradient.Measure.Traits().HigherIsBetter {
-		r.log.Warn(c.Place("objective.measure") + ": zero-wait is the share of jobs served at once, so minimizing it makes more of them wait: " +
-			`"wait" or "exceedance" is probably meant`)
-	}
+	r.warnOf(problem.Of(c).GoalWarnings())
 	options := daemon.Options{
 		Config: c, Log: r.log, Access: r.connection.over(accessOf(c)), Reset: r.reset, Stay: r.stay, Reload: load, Pages: pages,
 	}

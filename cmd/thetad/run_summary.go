@@ -19,7 +19,7 @@ func summarize(u client.Update, c *config.Config) string {
 	names, measure := slices.Sorted(maps.Keys(u.Theta)), "measure"
 	var optimum exact.Solution
 	if c != nil {
-		measure = string(c.Gradient.Resolve(c.Model).Measure)
+		measure = c.MeasureName()
 		// A standby may show a run that its leader has since reset to other parameters.
 		if own := c.Names(); slices.Equal(slices.Sorted(slices.Values(own)), names) {
 			names = own
@@ -41,7 +41,7 @@ func summarize(u client.Update, c *config.Config) string {
 	for p, name := range names {
 		interval, has := u.Interval[name]
 		remarks := []string{
-			present.When(u.Recommended[name] != u.Theta[name], fmt.Sprintf("recommended %.6g", u.Recommended[name])),
+			present.When(u.Recommended[name] != u.Theta[name], fmt.Sprintf("%srecommended %.6g", present.When(u.Trial, "on trial; "), u.Recommended[name])),
 			present.When(has, fmt.Sprintf("95%% interval [%.6g, %.6g]", interval[0], interval[1])),
 		}
 		if optimum.Theta != nil {
@@ -54,6 +54,9 @@ func summarize(u client.Update, c *config.Config) string {
 			present.When(optimum.Theta != nil, fmt.Sprintf("exact optimum %.6g", optimum.Objective)))
 		row(measure, u.Measure, targetRemark(u.Target), fmt.Sprintf("at %.4g arrivals a second", u.ArrivalRate))
 	}
+	if u.Observed != nil {
+		row("observed", *u.Observed, "the "+measure+" that the recent jobs showed")
+	}
 	if u.ModelError != nil {
 		fmt.Fprintf(table, "  model error\t%.3f\n", *u.ModelError)
 	}
@@ -62,8 +65,9 @@ func summarize(u client.Update, c *config.Config) string {
 		fmt.Fprintf(&b, "Exact values: %s.\n", optimum.Formula)
 	}
 	if n := u.Counts; n != nil {
-		fmt.Fprintf(&b, "Jobs: %s received, %s rejected, %s late, %s lost.\n",
-			present.Count(n.Received), present.Count(n.Rejected), present.Count(n.Late), present.Count(n.Lost))
+		fmt.Fprintf(&b, "Jobs: %s received, %s rejected, %s late, %s lost%s.\n",
+			present.Count(n.Received), present.Count(n.Rejected), present.Count(n.Late), present.Count(n.Lost),
+			present.When(n.Failed > 0, ", "+present.Count(n.Failed)+" failed"))
 	}
 	for _, warning := range u.Warnings {
 		fmt.Fprintf(&b, "Warning: %s\n", warning)

@@ -77,6 +77,7 @@ func writeWhatIf(w io.Writer, c *config.Config, r *whatif.Result) error {
 	for _, pool := range r.Pools {
 		fmt.Fprintf(t, "%d\t%.4g\t%s\n", pool.Servers, pool.AtStart.Measure, whatIfPoint(c, &pool.AtOptimum))
 	}
+	writeNotes(t, r.Notes)
 	return t.Flush()
 }
 

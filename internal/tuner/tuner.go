@@ -44,6 +44,9 @@ type learner interface {
 
 // New returns the given run of a problem, before its first job.
 func New(p *problem.Problem, run uint64) (t *Tuner, err error) {
+	if err := p.CheckSteps(); err != nil {
+		return nil, err
+	}
 	t = &Tuner{problem: p, meter: observed.NewMeter(p), iterated: func() {}}
 	iterated := func() { t.iterated() }
 	if p.Experiment {

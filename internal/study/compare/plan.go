@@ -47,6 +47,7 @@ func Load(paths, sets []string) (*Plan, error) {
 			return nil, fmt.Errorf("variant %q: %w", c.Variant, err)
 		}
 		p.Warn(c.Warnings...)
+		p.Warn(p.Problems[i].GoalWarnings()...)
 	}
 	p.Variants, p.Runs = variants, variants[0].Compare.Runs
 	if !slices.ContainsFunc(p.Problems, random) {

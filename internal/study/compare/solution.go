@@ -97,6 +97,9 @@ func (s *solution) refer(ctx context.Context, jobs int64, log *zap.Logger) {
 	}
 	s.optimum, s.interval, s.origin = o.Theta, o.Interval, Reference
 	s.note = fmt.Sprintf("from a reference run of %s jobs with the default method", present.Count(jobs))
+	if v.Experiment {
+		s.note = fmt.Sprintf("from a reference experiment on %s jobs", present.Count(jobs))
+	}
 }
 
 // serves reports whether this is also the solution of v, which has the same queue.

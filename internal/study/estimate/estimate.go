@@ -4,6 +4,7 @@ package estimate
 
 import (
 	"context"
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -54,6 +55,14 @@ type Result struct {
 
 // Run estimates the gradient of a problem at its start.
 func Run(ctx context.Context, p *problem.Problem) (*Result, error) {
+	if p.HasSteps() {
+		return nil, input.Errorf(p.Place("theta"), "a formula changes in steps as θ does, and a gradient cannot see a step: "+
+			"write it without steps, or use thetad whatif")
+	}
+	notes := Restatements(p)
+	if p.Experiment {
+		p = p.ByDefault()
+	}
 	repeats, theta := max(p.Estimate.Repeats, 1), p.Start(0)
 	sample, err := Open(ctx, p, repeats)
 	if err != nil {
@@ -83,8 +92,21 @@ func Run(ctx context.Context, p *problem.Problem) (*Result, error) {
 	}
 	d.caution(s.first)
 	r := d.describe(s.first)
+	r.Notes = append(r.Notes, notes...)
 	s.summarize(r, p.Names())
 	return r, nil
+}
+
+// Restatements say how a study reads a problem that it cannot take as it is written.
+func Restatements(p *problem.Problem) (notes []string) {
+	if p.Experiment {
+		notes = append(notes, "an experiment moves θ as it goes, so these figures come from a replay of the simulated queue, and not from trials")
+	}
+	if p.Percentile > 0 {
+		notes = append(notes, fmt.Sprintf("p%.12g is at most %g s where the share of slower jobs is at most %.12g, so the figures are of that share, the exceedance",
+			100*p.Percentile, p.Limit(), p.Optimizer.Target))
+	}
+	return notes
 }
 
 // describe returns a result with all but the estimates.

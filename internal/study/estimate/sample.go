@@ -29,6 +29,7 @@ type Sample struct {
 	problem *problem.Problem
 	log     *tape    // nil for a simulation
 	demand  []demand // by station
+	lines   int      // the queues that share the jobs: replicas × stations in parallel
 }
 
 // demand is the sums of a station's gaps and work over so many jobs.
@@ -38,6 +39,7 @@ type demand struct{ jobs, gaps, work float64 }
 // into that many parts.
 func Open(ctx context.Context, p *problem.Problem, runs int) (*Sample, error) {
 	s := &Sample{Budget: p.Budget, problem: p, demand: make([]demand, len(p.Model.Stations))}
+	s.lines = len(p.Model.Stations) / p.Model.Stages()
 	if !p.Simulated() {
 		if err := s.readLog(ctx); err != nil {
 			return nil, err
@@ -51,6 +53,7 @@ func Open(ctx context.Context, p *problem.Problem, runs int) (*Sample, error) {
 		return s, nil
 	}
 	s.Budget = cmp.Or(s.Budget, DefaultBudget)
+	s.lines *= max(p.Traffic.Replicas, 1)
 	if p.Traffic.Load != nil {
 		return s, Pour(ctx, s.Source(0), min(s.Budget, DefaultBudget), s.tally)
 	}
@@ -86,6 +89,9 @@ func (s *Sample) readLog(ctx context.Context) (err error) {
 }
 
 func (s *Sample) tally(jobs queue.Jobs) (more bool) {
+	for _, route := range jobs.Route {
+		s.lines = max(s.lines, route.Line+1)
+	}
 	stages := s.problem.Model.Stages()
 	for i, work := range jobs.Work {
 		d := &s.demand[jobs.RouteOf(i/stages).Station+i%stages]
@@ -132,6 +138,7 @@ func Pour(ctx context.Context, source queue.Source, jobs int64, take func(queue.
 // Load returns the utilization of the model's busiest station at theta, and
 // the relaxation: roughly the number of jobs in which the queue forgets its past. That is
 // 1/(1 − ρ)², as in heavy traffic, or as many as a pool serves at once, and +Inf in overload.
+// Each replica, and each station in parallel, needs that many jobs of its own.
 func (s *Sample) Load(m *queue.Model, theta []float64) (utilization, relaxation float64) {
 	setting := m.At(theta)
 	relaxation = 1
@@ -143,7 +150,7 @@ func (s *Sample) Load(m *queue.Model, theta []float64) (utilization, relaxation 
 		ρ := t.Utilization(max(d.gaps/d.jobs, 1e-300), d.work/d.jobs) // all jobs may have come at once
 		utilization, relaxation = max(utilization, ρ), max(relaxation, float64(t.Servers), math.Pow(max(1-ρ, 0), -2))
 	}
-	return utilization, relaxation * float64(len(m.Stations)/m.Stages())
+	return utilization, relaxation * float64(s.lines)
 }
 
 // Patience is the length of a cycle that is taken never to end: 10,000 times the Longest useful mean.

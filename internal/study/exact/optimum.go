@@ -19,10 +19,11 @@ type Solution struct {
 }
 
 // Optimum returns the best θ, if the queue has a closed form and is stable there.
-// Where no θ meets the target, it is the one with the least measure.
+// Where no θ meets the target, it is the one with the least measure. A descent
+// cannot see the steps of a formula, so a problem that has any gets none.
 func Optimum(q *problem.Problem) (Solution, bool) {
 	p := solver{q}
-	if _, ok := Measure(q, q.Start(0)); !ok {
+	if _, ok := Measure(q, q.Start(0)); !ok || q.HasSteps() {
 		return Solution{}, false
 	}
 	var theta []float64

@@ -39,6 +39,7 @@ type Result struct {
 	Points []Point `json:"points"`
 	// Pools has a row for each of whatif.servers.
 	Pools    []Pool   `json:"pools,omitempty"`
+	Notes    []string `json:"notes,omitempty"` // how the problem was read
 	Warnings []string `json:"warnings"`
 }
 

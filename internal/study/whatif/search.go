@@ -39,6 +39,9 @@ func (s *search) from(ctx context.Context, seeds []evaluation) (*evaluation, err
 	if len(s.seen) == 0 {
 		return nil, nil
 	}
+	if s.problem.HasSteps() {
+		return s.best(), nil // no gradient leads anywhere
+	}
 	last, err := s.descend(ctx, s.best())
 	if err != nil || !s.HasTarget {
 		return last, err

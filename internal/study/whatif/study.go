@@ -57,6 +57,9 @@ func (s *study) check() error {
 	if len(p.WhatIf.Servers) > 0 {
 		return input.Errorf(p.Place("whatif.servers"), `%s has no likelihood ratio for the size of a pool: use whatif.method "replay"`, s.method)
 	}
+	if p.HasSteps() {
+		return input.Errorf(p.Place("whatif.method"), `%s follows a gradient, which cannot see the steps of a formula: use "replay"`, s.method)
+	}
 	_, err := gradient.NewCurve(p.Model, s.options(), s.start, 1, nil)
 	if err == nil {
 		return nil

@@ -39,8 +39,12 @@ func Run(ctx context.Context, p *problem.Problem) (*Result, error) {
 	}
 	r := s.describe(&evaluations[0], best)
 	for i, axis := range axes {
-		r.Points = append(r.Points, s.point(&evaluations[1+i]))
-		r.Points[i].Axis = p.Parameters[axis].Name
+		if i > 0 && axis == axes[i-1] && p.HasSteps() && slices.Equal(evaluations[i].theta, evaluations[1+i].theta) {
+			continue // the resolution has made one point of two
+		}
+		point := s.point(&evaluations[1+i])
+		point.Axis = p.Parameters[axis].Name
+		r.Points = append(r.Points, point)
 	}
 	for _, servers := range p.WhatIf.Servers {
 		pool, err := s.pool(ctx, servers)
@@ -56,6 +60,11 @@ func Run(ctx context.Context, p *problem.Problem) (*Result, error) {
 // several parameters, and refines the best of them all. That is nil if none will do.
 func (s *study) solve(ctx context.Context, thetas [][]float64) (evaluations []evaluation, best *evaluation, err error) {
 	thetas = slices.Concat([][]float64{s.start}, thetas, scattered(s.problem))
+	if s.problem.HasSteps() {
+		for i, theta := range thetas {
+			thetas[i] = s.problem.Grid().Fit(theta)
+		}
+	}
 	evaluations, err = s.evaluate(ctx, thetas)
 	if err != nil {
 		return nil, nil, err
@@ -67,7 +76,11 @@ func (s *study) solve(ctx context.Context, thetas [][]float64) (evaluations []ev
 
 // seeds returns the points from which an optimum is sought where no curve is wanted.
 func (s *study) seeds() [][]float64 {
-	thetas, _ := curves(s.problem.Optimizer.Region, s.start, max(seedPoints/len(s.start), 2))
+	points := max(seedPoints/len(s.start), 2)
+	if s.problem.HasSteps() { // no search will refine them
+		points = cmp.Or(s.problem.WhatIf.Points, defaultPoints)
+	}
+	thetas, _ := curves(s.problem.Optimizer.Region, s.start, points)
 	return thetas
 }
 
@@ -94,9 +107,13 @@ func (s *study) describe(start, best *evaluation) *Result {
 		Method: s.method, Regenerative: s.regenerative, Measure: p.Gradient.Measure,
 		Start: present.ByName(p.Names(), s.start), AtStart: new(s.point(start)),
 		Jobs: start.jobs, Replications: s.replications, Horizon: s.horizon,
-		Warnings: append([]string{}, s.sample.Warnings...),
+		Notes: estimate.Restatements(p), Warnings: append(append([]string{}, s.sample.Warnings...), p.GoalWarnings()...),
 	}
 	warnf := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
+	if p.HasSteps() {
+		warnf("a formula changes in steps, which the gradients do not show, so the optimum is only the best of the points tried: " +
+			"give whatif.points at least one for each step")
+	}
 	if s.regenerative {
 		r.Cycles = start.samples
 	}
@@ -131,7 +148,7 @@ func CheckCounterpart(p *problem.Problem) error {
 
 func newCounterpart(p *problem.Problem, run uint64) (*study, error) {
 	steady := *p
-	steady.Estimate, steady.WhatIf = config.Estimate{}, config.WhatIf{Method: p.WhatIf.Method, Regenerative: true}
+	steady.Estimate, steady.WhatIf = config.Estimate{}, config.WhatIf{Method: p.WhatIf.Method, Points: p.WhatIf.Points, Regenerative: true}
 	return newStudy(&steady, run)
 }
 

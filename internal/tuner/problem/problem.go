@@ -106,6 +106,6 @@ func (p *Problem) ByDefault() *Problem {
 	q, g := *p, &p.Gradient
 	q.Gradient = gradient.Options{Method: gradient.Auto, Measure: g.Measure, Threshold: g.Threshold, Laws: g.Laws, Min: g.Min, Max: g.Max}
 	q.Optimizer.Step, q.Optimizer.Average, q.Batch, q.WhatIf = nil, false, nil, config.WhatIf{}
-	q.Experiment = false
+	q.Experiment = p.Experiment && p.HasSteps() // no other method can see them
 	return &q
 }

@@ -87,7 +87,7 @@ func (d study) summary(s Subject) {
 			"there the estimates, and their intervals too, may be wrong by orders of magnitude.",
 		})
 	}
-	d.warn(d.Warnings)
+	d.warn(slices.Concat(d.Warnings, d.Notes))
 }
 
 func (d study) goal(s Subject) string {
