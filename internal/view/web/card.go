@@ -52,7 +52,7 @@ func (p past) parameter(parameter config.Parameter, now client.Update) card {
 	if p.any(func(u client.Update) bool { return !maps.Equal(u.Theta, u.Recommended) }) {
 		c.Add(line("published", chart.Pen{Ink: chart.Vermilion, Thin: true}, theta), line("recommended", recommendedPen, recommended))
 	} else {
-		c.Add(line("published, as recommended", recommendedPen, theta))
+		c.Add(line("published", recommendedPen, theta))
 	}
 	return setting(parameter, now, c)
 }
@@ -74,8 +74,12 @@ func setting(parameter config.Parameter, now client.Update, c *chart.Chart) card
 	if lo <= hi {
 		ends = spell(lo) + " to " + spell(hi)
 	}
+	recommended := "none yet"
+	if iterated(now) || len(now.Tried) > 0 {
+		recommended = spell(component(now.Recommended, name))
+	}
 	k.Notes = []note{
-		{"Recommended", spell(component(now.Recommended, name))},
+		{"Recommended", recommended},
 		{"95% interval", ends},
 		{"Allowed", chart.Exact(parameter.Min) + " to " + chart.Exact(parameter.Max)},
 	}

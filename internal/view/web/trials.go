@@ -1,7 +1,7 @@
 package web
 
 import (
-	"math"
+	"cmp"
 	"slices"
 
 	"github.com/thetad/thetad/client"
@@ -15,9 +15,10 @@ const (
 	// else at headroom times as far above the best trial as the median one is.
 	headroom = 6
 
-	// bins is the number of parts of the X axis, in each of which the trials are
-	// averaged. More would follow the noise, and fewer would hide the minimum.
-	bins = 10
+	// Neighbouring trials are averaged in about so many groups, none of which spans
+	// more than its share of the X axis. More would follow the noise, and fewer
+	// would hide the minimum.
+	groups = 6
 )
 
 // trial is a dot: a value of one parameter, and what was measured there.
@@ -65,7 +66,7 @@ func trials(s Subject, name string, now client.Update) card {
 	}
 	// With several parameters, the trials near one value differ in the others.
 	if len(s.Parameters) == 1 {
-		c.Add(averages(all, c.X.Scale))
+		c.Add(averages(all))
 	}
 	tried := chart.Number(slices.Min(xs), 3) + " to " + chart.Number(slices.Max(xs), 3)
 	return card{Title: name, chart: c, Notes: []note{{"Tried", tried}}}
@@ -92,30 +93,20 @@ func scatter(all []trial, top float64) []chart.Dots {
 
 // averages joins the means of neighbouring trials, each weighted by its jobs.
 // Those that hurt count too: without them, every setting would look better than it is.
-func averages(all []trial, scale chart.Scale) chart.Line {
-	place := func(t trial) float64 {
-		if scale == chart.Log {
-			return math.Log(t.x)
-		}
-		return t.x
-	}
-	lo, hi := math.Inf(1), math.Inf(-1)
-	for _, t := range all {
-		lo, hi = min(lo, place(t)), max(hi, place(t))
-	}
-	var sums [bins]trial
-	for _, t := range all {
-		sum := &sums[0]
-		if hi > lo {
-			sum = &sums[min(int(bins*(place(t)-lo)/(hi-lo)), bins-1)]
-		}
-		sum.x, sum.y, sum.jobs = sum.x+t.jobs*t.x, sum.y+t.jobs*t.y, sum.jobs+t.jobs
-	}
+func averages(all []trial) chart.Line {
+	slices.SortFunc(all, func(a, b trial) int { return cmp.Compare(a.x, b.x) })
+	most, widest := len(all)/groups+1, (all[len(all)-1].x-all[0].x)/groups
 	line := chart.Line{Name: "mean of nearby trials", Pen: chart.Pen{Ink: chart.Black}}
-	for _, sum := range sums {
-		if sum.jobs > 0 {
-			line.X, line.Y = append(line.X, sum.x/sum.jobs), append(line.Y, sum.y/sum.jobs)
+	for len(all) > 0 {
+		n := 1 // trials at one value stay together
+		for n < len(all) && (all[n].x == all[n-1].x || n < most && all[n].x-all[0].x <= widest) {
+			n++
 		}
+		var x, y, jobs float64
+		for _, t := range all[:n] {
+			x, y, jobs = x+t.jobs*t.x, y+t.jobs*t.y, jobs+t.jobs
+		}
+		line.X, line.Y, all = append(line.X, x/jobs), append(line.Y, y/jobs), all[n:]
 	}
 	return line
 }
@@ -130,8 +121,11 @@ func trialsCaption(s Subject, tried []client.Tried) string {
 	if len(s.Parameters) > 1 {
 		caption += " The dots differ in the other parameters too."
 	}
+	if s.Percentile > 0 {
+		caption += " The target allows " + chart.Quantity(s.Target, "") + " of jobs to be slower than " + chart.Quantity(s.Gradient.Threshold, "s") + "."
+	}
 	if s.HasTarget {
-		return caption + " thetad looks for the cheapest setting that stays under the target."
+		return caption + " thetad looks for the cheapest setting that meets the target."
 	}
 	return caption + " Lower is better."
 }

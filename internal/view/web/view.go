@@ -79,7 +79,10 @@ func newView(s state) view {
 	}
 	v.Waiting = !p.any(iterated) && !p.any(hasObserved) && !hasObserved(u)
 	if !v.Waiting {
-		v.Results.Cards = []card{p.measure(subject, u), p.objective(subject, u), p.arrivals(u)}
+		v.Results.Cards = []card{p.measure(subject, u)}
+	}
+	if p.any(iterated) {
+		v.Results.Cards = append(v.Results.Cards, p.objective(subject, u), p.arrivals(u))
 	}
 	return v
 }

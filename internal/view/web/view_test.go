@@ -29,7 +29,7 @@ func TestWords(t *testing.T) {
 				u.Target, u.Counts, u.ModelError = &client.Target{Limit: 2, State: "met"}, &client.Counts{Received: 4321, Failed: 43, Lost: 7}, new(0.031)
 			}),
 			[]string{
-				"shop tuning", "speed 3.25 Recommended 3.25 95% interval 3.00 to 3.50 Allowed 1 to 9", "published, as recommended", "Cost 3.000",
+				"shop tuning", "speed 3.25 Recommended 3.25 95% interval 3.00 to 3.50 Allowed 1 to 9", "best value published speed", "Cost 3.000",
 				"Mean latency 1.50 s estimated target met", "at most 2 s", "Arrival rate 40.0 ", "Received 4,321", "Failed 43 1.0% of those", "Lost 7", "Model error 3.1%",
 			},
 		},
@@ -47,7 +47,7 @@ func TestWords(t *testing.T) {
 		},
 		"observed, before any step": {
 			newScript(t, live, "objective.target=0.25").publish(2, func(u *client.Update) { u.N, u.Observed = 0, new(0.0314) }),
-			[]string{"Mean latency 31.4 ms observed Target at most 250 ms", "Cost – "},
+			[]string{"Mean latency 31.4 ms observed Target at most 250 ms", "Recommended none yet"},
 		},
 		"a share": {
 			newScript(t, live, "objective.measure=exceedance", "objective.threshold=0.1", "objective.target=0.05").
@@ -57,7 +57,7 @@ func TestWords(t *testing.T) {
 		"a percentile, on trial": {
 			experiment(t),
 			[]string{
-				"keeps the p99 latency at or below 200 ms.", "speed 3.50 on trial", "share slower than 200 ms (%)", "4 recent trials, of 850 jobs", "Tried 2.00 to 4.00",
+				"keeps the p99 latency at or below 200 ms.", "speed 3.50 on trial", "share slower than 200 ms (%)", "4 recent trials, of 850 jobs", "allows 1% of jobs to be slower than 200 ms", "Tried 2.00 to 4.00",
 				"p99 latency 180 ms observed target met Estimated at the recommendation 190 ms Target at most 200 ms",
 			},
 		},
@@ -78,7 +78,7 @@ func TestTheLinesDoNotPartBetweenUpdates(t *testing.T) {
 	now := run.Current()
 	now.Jobs, now.Recommended = now.Jobs+16, client.Theta{"speed": 3.24}
 	v := newView(state{subject: run.subject, update: now, leading: true, history: run.updates})
-	if !strings.Contains(string(v.Parameters.Legend()), "published, as recommended") {
+	if strings.Contains(string(v.Parameters.Legend()), "recommended") {
 		t.Errorf("the legend is %s", v.Parameters.Legend())
 	}
 }

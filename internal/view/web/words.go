@@ -65,7 +65,7 @@ func counts(u client.Update) []count {
 		list = append(list,
 			count{"Received", chart.Count(u.Received), "valid jobs", false},
 			count{"Failed", chart.Count(u.Failed), chart.Number(failed, 2) + "% of those", false},
-			count{"Late", chart.Count(u.Late), "to be reported", false},
+			count{"Reported late", chart.Count(u.Late), "but still used", false},
 			count{"Rejected", chart.Count(u.Rejected), "invalid reports", u.Rejected > 0},
 			count{"Lost", chart.Count(u.Lost), "dropped unread", u.Lost > 0})
 	}
