@@ -22,6 +22,7 @@ type connection struct{ flags bus.Access }
 func connectFlags(cmd *cobra.Command) *connection {
 	c, f := &connection{}, cmd.Flags()
 	f.StringVar(&c.flags.URL, "server", "", "`URL` of the NATS server; or set NATS_URL")
+	f.StringVar(&c.flags.Domain, "domain", "", "JetStream `domain`, if not the server's own, as on a leaf node")
 	f.StringVar(&c.flags.TokenFile, "token-file", "", "`file` that holds the server's token")
 	f.StringVar(&c.flags.Credentials, "credentials", "", "NATS credentials `file`")
 	f.StringVar(&c.flags.TLSCA, "tls-ca", "", "`file` of the CA that signed the server's certificate")
@@ -35,6 +36,7 @@ func connectFlags(cmd *cobra.Command) *connection {
 func (c *connection) over(file bus.Access) bus.Access {
 	return bus.Access{
 		URL:         cmp.Or(c.flags.URL, file.URL, os.Getenv("NATS_URL")),
+		Domain:      cmp.Or(c.flags.Domain, file.Domain),
 		TokenFile:   cmp.Or(c.flags.TokenFile, file.TokenFile),
 		Credentials: cmp.Or(c.flags.Credentials, file.Credentials),
 		TLSCA:       cmp.Or(c.flags.TLSCA, file.TLSCA),
@@ -52,6 +54,23 @@ func (a *app) connect(ctx context.Context, access bus.Access) (*nats.Conn, error
 func (a *app) connectWithin(ctx context.Context, access bus.Access, patience time.Duration) (*nats.Conn, error) {
 	access.URL = cmp.Or(access.URL, "nats://"+bus.DefaultListen)
 	return bus.Connect(ctx, access, patience, a.log)
+}
+
+// newProducer returns a producer that outlasts nc, should the server close that for
+// good. A later connection ends with ctx.
+func newProducer(ctx context.Context, nc *nats.Conn, name string) (*client.Producer, error) {
+	producer, err := client.NewProducer(nc, name)
+	if err != nil {
+		return nil, err
+	}
+	producer.Redial = func() (*nats.Conn, error) {
+		again, err := nc.Opts.Connect()
+		if err == nil {
+			context.AfterFunc(ctx, again.Close)
+		}
+		return again, err
+	}
+	return producer, nil
 }
 
 // accessOf returns what a configuration says of its server.

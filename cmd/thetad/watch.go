@@ -55,16 +55,15 @@ func (w *watchCommand) run(ctx context.Context, name string, stdout io.Writer) e
 		return err
 	}
 	defer nc.Close()
-	watch := client.Watch
-	if w.all {
-		watch = client.WatchAll
+	watcher := client.Watcher{
+		Name: name, Domain: w.connection.flags.Domain, All: w.all, OnError: func(err error) { w.log.Warn(err.Error()) },
 	}
 	silent := time.AfterFunc(2*time.Second, func() { w.log.Info(fmt.Sprintf("waiting for a run named %q", name)) })
 	defer silent.Stop()
 	hook := w.startHook(ctx)
 
 	var last client.Update
-	for u, failure := range watch(ctx, nc, name) {
+	for u, failure := range watcher.Updates(ctx, nc) {
 		silent.Stop()
 		if err = failure; err == nil {
 			err = w.print(stdout, u, last)
