@@ -113,6 +113,7 @@ type NATS struct {
 	URL    string // empty: an embedded server
 	Listen string // empty: not set, so the default
 	Store  string // empty: not set, so the default
+	Domain string // of JetStream; empty: the server's own
 
 	Credentials, TokenFile string
 	TLSCA, TLSCert, TLSKey string

@@ -4,6 +4,7 @@ import (
 	"math"
 	"net"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,7 +15,7 @@ import (
 
 var serviceKeys = []string{
 	"live.mode interval lateness settle dwell",
-	"nats.url listen store credentials token_file tls_ca tls_cert tls_key replicas max_bytes history",
+	"nats.url domain listen store credentials token_file tls_ca tls_cert tls_key replicas max_bytes history",
 	"http.listen",
 }
 
@@ -42,6 +43,7 @@ func (r *reader) readLive(table document.Value) {
 func (r *reader) readNATS(table document.Value) {
 	r.NATS = NATS{
 		URL:         serverURLs(table.Get("url")),
+		Domain:      table.Get("domain").Text(""),
 		Listen:      address(table.Get("listen"), ""),
 		Store:       r.path(table.Get("store")),
 		Credentials: r.path(table.Get("credentials")),
@@ -54,6 +56,8 @@ func (r *reader) readNATS(table document.Value) {
 		History:     document.Int[int64](table.Get("history"), 100_000, 1, math.MaxInt64),
 	}
 	switch n := &r.NATS; {
+	case !domainName.MatchString(n.Domain):
+		table.Get("domain").Failf("%q is not the name of a JetStream domain: use letters, digits, - and _", n.Domain)
 	case n.TLSCert != "" && n.TLSKey == "":
 		table.Get("tls_cert").Failf("a certificate needs its key: add tls_key")
 	case n.TLSKey != "" && n.TLSCert == "":
@@ -63,6 +67,9 @@ func (r *reader) readNATS(table document.Value) {
 		r.ignored(table.Get(key), r.NATS.URL != "", "with a url there is no embedded server")
 	}
 }
+
+// domainName matches what may stand between two dots of a subject.
+var domainName = regexp.MustCompile(`^[^\s\pC\pZ.*>/\\]{0,200}$`)
 
 // serverURLs reads URLs parted by commas. They may hold a password, so no message quotes them.
 func serverURLs(v document.Value) string {

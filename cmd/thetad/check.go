@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -90,7 +91,7 @@ func check(ctx context.Context, path string, sets []string) (*checkReport, error
 			Method: c.MethodName(), Description: c.Describe(),
 		}
 		p := problem.Of(c)
-		if err := p.CheckSteps(); err != nil {
+		if err := cmp.Or(p.CheckSteps(), checkAccess(c)); err != nil {
 			return nil, err
 		}
 		report.Warnings = append(report.Warnings, slices.Concat(c.Warnings, p.GoalWarnings())...)

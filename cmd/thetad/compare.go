@@ -105,10 +105,11 @@ func (c *compareCommand) compare(ctx context.Context, plan *compare.Plan) (*comp
 			return nil, err
 		}
 	}
-	nc, err := c.connect(ctx, c.connection.over(accessOf(plan.Variants[0])))
+	access := c.connection.over(accessOf(plan.Variants[0]))
+	nc, err := c.connect(ctx, access)
 	if err == nil {
 		defer nc.Close()
-		coordinator := &distribute.Coordinator{Conn: nc, Version: version(), Patience: c.wait, Log: c.log}
+		coordinator := &distribute.Coordinator{Conn: nc, Domain: access.Domain, Version: version(), Patience: c.wait, Log: c.log}
 		options.Runner, err = coordinator.Run, coordinator.Await(ctx, plan)
 	}
 	if err != nil && ctx.Err() == nil { // an interrupt is left for the plan to put in words

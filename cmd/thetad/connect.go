@@ -13,6 +13,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/live/daemon"
 )
 
 // connection holds the flags of a command that talks to a NATS server.
@@ -56,30 +57,27 @@ func (a *app) connectWithin(ctx context.Context, access bus.Access, patience tim
 	return bus.Connect(ctx, access, patience, a.log)
 }
 
-// newProducer returns a producer that outlasts nc, should the server close that for
-// good. A later connection ends with ctx.
-func newProducer(ctx context.Context, nc *nats.Conn, name string) (*client.Producer, error) {
+// newProducer returns a producer that dials again if the server closes nc for good.
+// A later connection lasts as long as the command.
+func newProducer(nc *nats.Conn, name string) (*client.Producer, error) {
 	producer, err := client.NewProducer(nc, name)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		producer.Redial = nc.Opts.Connect
 	}
-	producer.Redial = func() (*nats.Conn, error) {
-		again, err := nc.Opts.Connect()
-		if err == nil {
-			context.AfterFunc(ctx, again.Close)
-		}
-		return again, err
-	}
-	return producer, nil
+	return producer, err
 }
 
 // accessOf returns what a configuration says of its server.
 func accessOf(c *config.Config) bus.Access {
 	n := &c.NATS
 	return bus.Access{
-		URL: n.URL, Credentials: n.Credentials, TokenFile: n.TokenFile, TLSCA: n.TLSCA, TLSCert: n.TLSCert, TLSKey: n.TLSKey,
+		URL: n.URL, Domain: n.Domain, Credentials: n.Credentials, TokenFile: n.TokenFile,
+		TLSCA: n.TLSCA, TLSCert: n.TLSCert, TLSKey: n.TLSKey,
 	}
 }
+
+// checkAccess returns what run, without flags, would refuse in the keys of [nats].
+func checkAccess(c *config.Config) error { return daemon.Check(c, new(connection).over(accessOf(c))) }
 
 // checkRunName checks the argument NAME.
 func checkRunName(name string) error {

@@ -59,7 +59,7 @@ func (d *demoCommand) run(ctx context.Context, stdout io.Writer) error {
 		return err
 	}
 	service := client.Config{
-		URL: cmp.Or(access.URL, tuning.ServerURL()), Name: c.Name, NATS: options,
+		URL: cmp.Or(access.URL, tuning.ServerURL()), Domain: access.Domain, Name: c.Name, NATS: options,
 		OnError: func(err error) { d.log.Debug(err.Error()) },
 	}
 

@@ -69,7 +69,7 @@ func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, std
 		return err
 	}
 	defer nc.Close()
-	producer, err := client.NewProducer(nc, name)
+	producer, err := newProducer(nc, name)
 	if err != nil {
 		return err
 	}

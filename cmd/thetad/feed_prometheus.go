@@ -48,7 +48,7 @@ func (f *feedCommand) runScrape(ctx context.Context, name string, stdout io.Writ
 		return err
 	}
 	defer nc.Close()
-	producer, err := client.NewProducer(nc, name)
+	producer, err := newProducer(nc, name)
 	if err != nil {
 		return err
 	}
@@ -68,9 +68,10 @@ func (f *feedCommand) runScrape(ctx context.Context, name string, stdout io.Writ
 // followRun logs the run's warnings, and signals each change of its θ.
 func (f *feedCommand) followRun(ctx context.Context, nc *nats.Conn, name string, changed chan<- struct{}) {
 	var last client.Update
-	for u, err := range client.Watch(ctx, nc, name) {
+	watcher := client.Watcher{Name: name, Domain: f.connection.flags.Domain}
+	for u, err := range watcher.Updates(ctx, nc) {
 		if err != nil {
-			return // the connection is closed, which sending reports
+			return // the connection is closed, so scrapes come by the clock alone
 		}
 		for _, warning := range u.Warnings {
 			if !slices.Contains(last.Warnings, warning) {

@@ -70,7 +70,7 @@ func (w *workerCommand) serve(ctx context.Context) (runs int64, err error) {
 		return 0, err
 	}
 	defer nc.Close()
-	worker, err := distribute.NewWorker(ctx, nc, version(), w.slots, w.log)
+	worker, err := distribute.NewWorker(ctx, nc, w.connection.flags.Domain, version(), w.slots, w.log)
 	if err != nil {
 		return 0, err
 	}

@@ -23,6 +23,7 @@ import (
 // Coordinator has workers do the runs of comparisons.
 type Coordinator struct {
 	Conn    *nats.Conn
+	Domain  string // of JetStream; empty is the server's own
 	Version string // of thetad; only workers of the same take part
 	// Patience is how long to wait for a first worker. If all leave midway, when
 	// there is more to lose, it is [midwayPatience] times that.
@@ -48,7 +49,7 @@ func (c *Coordinator) Await(ctx context.Context, p *compare.Plan) error {
 			return input.Errorf(variant.File, "variant %q takes %d bytes, and the server's max_payload is %d: raise that", variant.Variant, size, c.Conn.MaxPayload())
 		}
 	}
-	js, err := jetstream.New(c.Conn)
+	js, err := bus.JetStream(c.Conn, c.Domain)
 	if err != nil {
 		return err
 	}
@@ -113,7 +114,7 @@ func (c *Coordinator) Run(ctx context.Context, p *compare.Plan, take func(int, c
 	for _, variant := range p.Variants {
 		m.texts = append(m.texts, variant.Text())
 	}
-	m.js, err = jetstream.New(c.Conn)
+	m.js, err = bus.JetStream(c.Conn, c.Domain)
 	if err != nil {
 		return err
 	}

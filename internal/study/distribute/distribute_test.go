@@ -58,7 +58,7 @@ func must(t *testing.T, err error) {
 func hire(t *testing.T, s *bustest.Server, version string) (w *Worker, stop func()) {
 	t.Helper()
 	ctx, cancel := context.WithCancel(t.Context())
-	w, err := NewWorker(ctx, s.Connect(), version, 1, zap.NewNop())
+	w, err := NewWorker(ctx, s.Connect(), "", version, 1, zap.NewNop())
 	must(t, err)
 	var serving sync.WaitGroup
 	serving.Go(func() { _ = w.Serve(ctx) })
@@ -124,7 +124,7 @@ func awaitEmptyQueue(t *testing.T, s *bustest.Server) {
 // takeTask takes a task by hand, as a worker that will never answer.
 func takeTask(t *testing.T, s *bustest.Server) jetstream.Msg {
 	t.Helper()
-	w, err := NewWorker(t.Context(), s.Connect(), version, 1, zap.NewNop())
+	w, err := NewWorker(t.Context(), s.Connect(), "", version, 1, zap.NewNop())
 	must(t, err)
 	consumer, err := w.consumer(t.Context())
 	must(t, err)
@@ -313,7 +313,7 @@ func TestNoWorkers(t *testing.T) {
 func TestAnotherArchitectureIsNoticed(t *testing.T) {
 	t.Parallel()
 	s := bustest.Start(t)
-	w, err := NewWorker(t.Context(), s.Connect(), version, 1, zap.NewNop())
+	w, err := NewWorker(t.Context(), s.Connect(), "", version, 1, zap.NewNop())
 	must(t, err)
 	w.identity.Arch = "abacus"
 	go func() { _ = w.Serve(t.Context()) }()
@@ -326,7 +326,7 @@ func TestAnotherArchitectureIsNoticed(t *testing.T) {
 func TestNoJetStream(t *testing.T) {
 	t.Parallel()
 	s := bustest.Start(t, func(o *server.Options) { o.JetStream = false })
-	_, ofWorker := NewWorker(t.Context(), s.Connect(), version, 1, zap.NewNop())
+	_, ofWorker := NewWorker(t.Context(), s.Connect(), "", version, 1, zap.NewNop())
 	for _, err := range []error{ofWorker, coordinator(s).Await(t.Context(), plan(t))} {
 		if err == nil || !strings.Contains(err.Error(), "no JetStream") {
 			t.Errorf("error %v", err)

@@ -40,8 +40,8 @@ type Worker struct {
 
 // NewWorker returns a worker for so many runs at once, of the comparisons that are
 // made by the same version of thetad. It fails if the server cannot hold the queue.
-func NewWorker(ctx context.Context, nc *nats.Conn, version string, slots int, log *zap.Logger) (*Worker, error) {
-	js, err := jetstream.New(nc)
+func NewWorker(ctx context.Context, nc *nats.Conn, domain, version string, slots int, log *zap.Logger) (*Worker, error) {
+	js, err := bus.JetStream(nc, domain)
 	if err != nil {
 		return nil, err
 	}
