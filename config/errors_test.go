@@ -1,12 +1,12 @@
 package config_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
 
 	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/internal/base/input"
 )
 
 // A bad input is a valid text with more lines, or with overrides parted by "; ".
@@ -20,7 +20,7 @@ func refuses(t *testing.T, text string, cases []bad) {
 			changed, sets = text, strings.Split(overrides, "; ")
 		}
 		_, err := config.Parse("q.toml", []byte(changed), sets...)
-		if !input.Is(err) || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "\n") {
+		if !errors.As(err, new(*config.Error)) || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%.80s\n got %v\nwant %s", c.change, err, c.want)
 		}
 	}

@@ -15,6 +15,11 @@ import (
 
 const maxVariants = 1000
 
+// Error is a fault in a configuration, or in a file that it names. Match it with
+// [errors.As] and a *Error. Its Place is the file, line and key, and its Err says
+// what is wrong there.
+type Error = input.Error
+
 // Load reads and checks a configuration file. Each of sets overrides one key,
 // as key=value. The file's [[variant]] tables are checked, but not applied. Load
 // opens no file that the configuration names.

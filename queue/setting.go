@@ -4,17 +4,8 @@ package queue
 type Setting struct {
 	Stations []Terms
 
-	bindings  []binding
-	stretches bool // whether anything changes the gaps
-	admit     float64
-	dAdmit    []float64
-}
-
-// A binding says where one of the model's functions puts its results.
-type binding struct {
-	f     Func
-	value *float64
-	grad  []float64
+	model  *Model
+	dAdmit []float64
 }
 
 // Terms are a station's coefficients at one θ, and their gradients.
@@ -41,23 +32,11 @@ const leastShare = 1e-6
 // At returns the model evaluated at theta.
 func (m *Model) At(theta []float64) *Setting {
 	vector := func() []float64 { return make([]float64, m.Parameters) }
-	s := &Setting{Stations: make([]Terms, len(m.Stations)), admit: 1, dAdmit: vector(), stretches: m.Admit != nil}
-	bind := func(f Func, value *float64, grad []float64) {
-		if f != nil {
-			s.bindings = append(s.bindings, binding{f, value, grad})
-		}
-	}
-	bind(m.Admit, &s.admit, s.dAdmit)
-	for i, station := range m.Stations {
-		t := &s.Stations[i]
-		*t = Terms{
-			Servers: station.servers(), Scale: 1, Share: 1, Stretch: 1,
-			DScale: vector(), DOverhead: vector(), DShare: vector(), DStretch: vector(),
-		}
-		bind(station.Scale, &t.Scale, t.DScale)
-		bind(station.Overhead, &t.Overhead, t.DOverhead)
-		bind(station.Share, &t.Share, t.DShare)
-		s.stretches = s.stretches || station.Share != nil
+	s := &Setting{model: m, dAdmit: vector()}
+	for _, station := range m.Stations {
+		s.Stations = append(s.Stations, Terms{
+			Servers: station.servers(), DScale: vector(), DOverhead: vector(), DShare: vector(), DStretch: vector(),
+		})
 	}
 	s.Move(theta)
 	return s
@@ -65,22 +44,27 @@ func (m *Model) At(theta []float64) *Setting {
 
 // Move evaluates the model anew at theta. It does not allocate.
 func (s *Setting) Move(theta []float64) {
-	for i := range s.bindings {
-		b := &s.bindings[i]
-		*b.value = b.f(theta, b.grad)
-	}
-	if s.stretches {
-		s.stretch()
+	admit := s.model.Admit.or(1, theta, s.dAdmit)
+	for i := range s.Stations {
+		t, station := &s.Stations[i], &s.model.Stations[i]
+		t.Scale = station.Scale.or(1, theta, t.DScale)
+		t.Overhead = station.Overhead.or(0, theta, t.DOverhead)
+		t.Share, t.Stretch = station.Share.or(1, theta, t.DShare), 1
+		if s.model.Admit == nil && station.Share == nil {
+			continue
+		}
+		share := max(t.Share, leastShare)
+		t.Stretch = 1 / (admit * share)
+		for p := range t.DStretch {
+			t.DStretch[p] = -t.Stretch * (s.dAdmit[p]/admit + t.DShare[p]/share)
+		}
 	}
 }
 
-func (s *Setting) stretch() {
-	for i := range s.Stations {
-		t := &s.Stations[i]
-		share := max(t.Share, leastShare)
-		t.Stretch = 1 / (s.admit * share)
-		for p := range t.DStretch {
-			t.DStretch[p] = -t.Stretch * (s.dAdmit[p]/s.admit + t.DShare[p]/share)
-		}
+// or evaluates f, where a nil f is that constant.
+func (f Func) or(constant float64, theta, grad []float64) float64 {
+	if f == nil {
+		return constant
 	}
+	return f(theta, grad)
 }

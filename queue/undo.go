@@ -176,10 +176,7 @@ func (u *Undo) moveTo(r *Record) error {
 	if !slices.Equal(u.theta, r.Theta) {
 		u.theta = append(u.theta[:0], r.Theta...)
 		u.setting.Move(r.Theta)
-		u.stretch = 1
-		if m.Admit != nil {
-			u.stretch = 1 / m.Admit(r.Theta, nil)
-		}
+		u.stretch = 1 / m.Admit.or(1, r.Theta, nil)
 	}
 	if !positive(u.stretch) {
 		return fmt.Errorf("at the job's theta %v, admit is %g: it must be positive and finite", r.Theta, 1/u.stretch)

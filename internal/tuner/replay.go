@@ -135,9 +135,9 @@ func (t *replayer) iterate(step bool) error {
 	t.Total += objective * float64(est.Jobs)
 	t.Rate.close(t.optimizer.Memory(), est.Jobs)
 
-	if step = step && est.Gradient != nil; step {
-		var obs optimizer.Observation // filled in place: a literal is copied, which slows short batches
-		obs.Size, obs.Value, obs.Gradient, obs.Curvature = est.Weight, est.Value, est.Gradient, est.Curvature
+	step = step && est.Gradient != nil
+	if step {
+		obs := optimizer.Observation{Size: est.Weight, Value: est.Value, Gradient: est.Gradient, Curvature: est.Curvature}
 		if est.Stuck {
 			obs.Value = est.Delay
 		}

@@ -64,6 +64,12 @@ func (m *Mean) Add(sum, count float64) {
 	m.Value += (sum - count*m.Value) / m.N
 }
 
+// AddRecent takes in x, as one of no more than the last n values.
+func (m *Mean) AddRecent(x, n float64) {
+	m.N = min(m.N, n-1)
+	m.Add(x, 1)
+}
+
 // Moments are a [Mean] and the sum of squared deviations from it, by Welford's method.
 type Moments struct {
 	Mean

@@ -15,6 +15,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/base/ordered"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/tuner/observed"
@@ -71,25 +72,17 @@ type state struct {
 	Failed   int64 `json:"failed,omitempty"`
 	Unsized  int64 `json:"unsized"` // messages lost before any was seen to estimate them by
 
-	Size      runningMean `json:"size"` // of a message, in jobs
-	Sojourn   runningMean `json:"sojourn"`
-	Rejecting runningMean `json:"rejecting"`        // the share of jobs
-	Cause     string      `json:"cause"`            // of the rejection that made that share large
-	Coarse    string      `json:"coarse,omitempty"` // the warning that the latest summary gave rise to
-	Producers producers   `json:"producers"`
-	Published published   `json:"published"`
+	Size      numeric.Mean `json:"size"` // of a message, in jobs
+	Sojourn   numeric.Mean `json:"sojourn"`
+	Rejecting numeric.Mean `json:"rejecting"`        // the share of jobs
+	Cause     string       `json:"cause"`            // of the rejection that made that share large
+	Coarse    string       `json:"coarse,omitempty"` // the warning that the latest summary gave rise to
+	Producers producers    `json:"producers"`
+	Published published    `json:"published"`
 }
 
-// runningMean is the mean of the last few hundred values.
-type runningMean struct {
-	Value float64 `json:"value"`
-	N     float64 `json:"n"`
-}
-
-func (m *runningMean) add(x float64) {
-	m.N = min(m.N+1, 256)
-	m.Value += (x - m.Value) / m.N
-}
+// recentValues is how many values those means rest on: fewer are noisy, and more lag.
+const recentValues = 256
 
 // New returns an intake that has read nothing, and takes the start to be in force.
 func New(c *config.Config, log *zap.Logger) *Intake {
@@ -173,7 +166,7 @@ func (in *Intake) Take(m bus.Message) *Block {
 		if err := in.takePart(m, i); err != nil {
 			in.reject(m, text, err)
 		} else {
-			in.state.Rejecting.add(0)
+			in.state.Rejecting.AddRecent(0, recentValues)
 		}
 	}
 	return &in.block
@@ -250,7 +243,7 @@ func (in *Intake) check(j *job) error {
 		limit = min(limit, max(tenMinutes, 1e4*usual.Value))
 	}
 	if sojourn <= year {
-		usual.add(min(sojourn, limit)) // so that a lasting change is soon believed
+		usual.AddRecent(min(sojourn, limit), recentValues) // so that a lasting change is soon believed
 	}
 	if sojourn > limit {
 		return fmt.Errorf("end is %.3g s after arrival, out of all proportion: one of the two is wrong", sojourn)
@@ -263,7 +256,7 @@ func (in *Intake) reject(m bus.Message, text []byte, cause error) {
 	if !in.rejectsMany() {
 		in.state.Cause = strings.ToValidUTF8(cause.Error(), "?")
 	}
-	in.state.Rejecting.add(1)
+	in.state.Rejecting.AddRecent(1, recentValues)
 	if entry := in.log.Check(zap.WarnLevel, "rejected a job"); entry != nil {
 		entry.Write(zap.String("cause", cause.Error()), zap.Uint64("message", m.Seq),
 			zap.ByteString("job", text[:min(len(text), 200)]))

@@ -93,7 +93,7 @@ func (in *Intake) lose(jobs int) {
 
 // measure notes the size of a message.
 func (in *Intake) measure(jobs int) {
-	in.state.Size.add(float64(jobs))
+	in.state.Size.AddRecent(float64(jobs), recentValues)
 	in.size()
 }
 
