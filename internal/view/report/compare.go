@@ -43,14 +43,14 @@ func (d comparison) severalProblems() bool {
 
 func (d comparison) summary() {
 	d.Subject = fmt.Sprintf("%s of each · seed %d · %s", present.Plural(d.Planned, "run"), d.Seed, duration(d.Seconds))
-	d.Summary = []string{"The variants share their random numbers and their starts, run by run."}
+	d.Summary = []string{"Each variant is one way to tune. Within a run, all variants get the same random numbers and the same start."}
 	if d.severalProblems() {
-		d.Summary = append(d.Summary, "They solve several problems, and each is ranked against those that solve its own.")
+		d.Summary = append(d.Summary, "They do not all solve the same problem, so each is ranked only against those that share its problem.")
 	} else {
 		d.Summary = append(d.Summary, d.optimumText(d.Optimum))
 		best := slices.IndexFunc(d.Variants, func(v compare.Variant) bool { return v.Best })
 		if best >= 0 && d.criterion() != "" {
-			d.Summary = append(d.Summary, fmt.Sprintf("The least %s is that of “%s”.", d.criterion(), d.Variants[best].Name))
+			d.Summary = append(d.Summary, fmt.Sprintf("The best is “%s”, with the lowest %s.", d.Variants[best].Name, d.criterion()))
 		}
 	}
 	if d.Interrupted {
@@ -61,7 +61,7 @@ func (d comparison) summary() {
 		failed += v.Failed
 	}
 	if failed > 0 {
-		d.Notices = append(d.Notices, notice{present.Plural(failed, "run") + " failed", "the statistics are of the others, and may flatter. Table 2 gives the causes."})
+		d.Notices = append(d.Notices, notice{present.Plural(failed, "run") + " failed", "the statistics leave them out, and so may look too good. Table 2 gives the causes."})
 	}
 	d.warn(d.Warnings)
 }
@@ -96,7 +96,7 @@ func (d comparison) criterion() string {
 
 func (d comparison) failures() {
 	t := table{
-		Caption: "The runs that failed. Of many, the first few are listed.",
+		Caption: "The runs that failed. If there are many, only the first few are listed.",
 		Head:    []cell{{Text: "Variant", Class: words}, {Text: "Run"}, {Text: "Cause", Class: words}},
 	}
 	for _, v := range d.Variants {

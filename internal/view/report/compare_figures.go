@@ -87,7 +87,7 @@ func (d comparison) paths(variants []compare.Variant, name string) {
 		return c
 	})
 	shareAxes(charts)
-	d.panels("The path of "+variable(name)+" as the jobs are used. The panels have the same axes.", charts...)
+	d.panels("The path of "+variable(name)+" as a run sees more jobs. The panels have the same axes.", charts...)
 }
 
 func (d comparison) errors(variants []compare.Variant, name string) {
@@ -112,7 +112,7 @@ func (d comparison) errors(variants []compare.Variant, name string) {
 	})
 	shareAxes(charts)
 	d.panels("The root-mean-square error of "+variable(name)+" against jobs, on logarithmic axes. "+
-		"A curve that ends along its dashed line falls as one over the square root of the jobs; one that levels off has stalled or is biased.", charts...)
+		"Along the dashed line, four times the jobs halve the error. A curve that levels off has stalled or is biased.", charts...)
 }
 
 func (d comparison) spread(variants []compare.Variant, name string) {
@@ -172,6 +172,6 @@ func box(c *chart.Chart, row float64, sorted []float64) [2]float64 {
 		chart.Line{Name: "5% to 95% of runs", Pen: chart.Pen{Ink: chart.Blue, Thin: true}, X: []float64{lo, hi}, Y: []float64{row, row}},
 		chart.Band{Name: "25% to 75%", Ink: chart.Blue, Deep: true, X: []float64{q(0.25), q(0.75)}, Lo: []float64{top, top}, Hi: []float64{bottom, bottom}},
 		chart.Line{Name: "median", Pen: chart.Pen{Ink: chart.Black}, X: []float64{q(0.5), q(0.5)}, Y: []float64{top, bottom}},
-		dots("a run beyond", slices.DeleteFunc(slices.Compact(slices.Clone(sorted)), func(x float64) bool { return x >= lo && x <= hi })))
+		dots("a run outside that range", slices.DeleteFunc(slices.Compact(slices.Clone(sorted)), func(x float64) bool { return x >= lo && x <= hi })))
 	return [2]float64{lo, hi}
 }

@@ -23,11 +23,11 @@ type column struct {
 }
 
 func (d comparison) columns() []column {
-	final := column{head: "Final θ", ofParameter: d.meanCell}
+	final := column{head: "Final setting", ofParameter: d.meanCell}
 	behind := column{head: "Behind the best", ofVariant: d.differenceCell, omit: d.criterion() == "", meaning: d.differenceMeaning()}
 	if d.repeated() {
-		final.head, final.meaning = "Mean", "The mean and the standard deviation (SD) are of the final θ, over runs. In brackets are 95% intervals."
-		behind.meaning += " Its interval is paired."
+		final.head, final.meaning = "Mean", "Mean and SD (standard deviation) describe the final setting across the runs. In brackets are 95% intervals."
+		behind.meaning += " Its interval compares the two run by run."
 	}
 	columns := []column{
 		{head: "Variant", class: words, ofVariant: func(v compare.Variant) cell { return cell{Text: v.Name, Class: words} }},
@@ -40,15 +40,15 @@ func (d comparison) columns() []column {
 		{head: "SD", ofParameter: d.spreadCell(func(v compare.Variant) compare.Keyed[float64] { return v.SD })},
 		{
 			head: "RMSE", ofParameter: d.spreadCell(func(v compare.Variant) compare.Keyed[float64] { return v.RMSE }),
-			meaning: "RMSE is the root-mean-square error. A dagger (†) marks bias: the interval for the mean misses the optimum.",
+			meaning: "RMSE (root-mean-square error) is the typical distance from the optimum. A dagger (†) marks bias: the interval for the mean misses the optimum.",
 		},
-		{head: "Coverage", ofParameter: coverageCell, meaning: "Coverage is the share of runs whose own 95% interval holds the optimum."},
+		{head: "Coverage", ofParameter: coverageCell, meaning: "Coverage is the share of runs whose own 95% interval contains the optimum."},
 		{
-			head: "Mean objective", meaning: "The mean objective is over all jobs of a run, learning included.",
+			head: "Mean objective", meaning: "The mean objective is what a run paid on average, its time spent learning included.",
 			ofVariant: func(v compare.Variant) cell { return cell{Text: chart.Number(orNaN(v.MeanObjective), 5)} },
 		},
 		behind,
-		{head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} }, meaning: "Time is summed over runs."},
+		{head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} }, meaning: "Time is the computing time of all runs."},
 	}
 	return slices.DeleteFunc(columns, func(c column) bool {
 		return c.omit || !d.any(func(v compare.Variant) bool { return c.cell(v, d.Parameters[0]).Text != chart.Missing })
@@ -63,9 +63,9 @@ func (c column) cell(v compare.Variant, parameter string) cell {
 }
 
 func (d comparison) differenceMeaning() string {
-	text := "The difference from the best variant is in " + d.criterion()
+	text := "“Behind the best” is the difference in " + d.criterion()
 	if strings.Contains(text, "scaled") {
-		text += ", which takes each parameter as a share of its range"
+		text += ", which measures each parameter as a share of its range"
 	}
 	return sentence(text)
 }

@@ -127,7 +127,7 @@ func TestCompareSeveralParametersAndProblems(t *testing.T) {
 
 func TestCompareWithoutAnOptimum(t *testing.T) {
 	comparePage(t, compared(t, mm1+"queue.load = \"1 + sin(t / 100) / 20\"\n"+twoVariants)).says(t,
-		"No error is measured, as", "The least mean objective", "Figure 2. The values of service", "!RMSE", "!Coverage")
+		"No error is measured, as", "with the lowest mean objective", "Figure 2. The values of service", "!RMSE", "!Coverage")
 }
 
 func TestCompareCutShort(t *testing.T) {
@@ -156,7 +156,7 @@ func TestSharedKeys(t *testing.T) {
 func TestWhatIf(t *testing.T) {
 	c, r := studied(t, mm1, farFromStart...)
 	whatIfPage(t, c, r).says(t, "What if: shop", "2,000 replications of 100 jobs", "Not reliable at", "The best reliable setting",
-		"start service = 0.6", "Figure 1. The objective and its gradient along service", "The reliable part of Figure 1", "horizon = 100")
+		"start service = 0.6", "Figure 1. The objective and its gradient (slope) along service", "The reliable part of Figure 1", "horizon = 100")
 
 	for i := range r.Points {
 		r.Points[i].Reliable = false

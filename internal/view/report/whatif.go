@@ -75,16 +75,16 @@ func (d study) summary(s Subject) {
 	case d.Replications > 0:
 		d.Subject += " · " + present.Plural(d.Replications, "replication") + " of " + present.Plural(d.Horizon, "job")
 	}
-	how := "All curves come from one simulation at " + setting(d.names, d.Start) + ", reweighted by likelihood ratios."
+	how := "The queue was simulated once, at " + setting(d.names, d.Start) + ", and the result was reweighted (by likelihood ratios) for each other setting."
 	if d.Method == whatif.Replay {
-		how = "The same jobs are served anew at each setting."
+		how = "Each setting was tried by replaying the same jobs through a model of the queue."
 	}
 	d.Summary = []string{d.goal(s), d.verdict(), how}
 	unreliable := len(slices.DeleteFunc(slices.Clone(d.Points), reliable))
 	if unreliable > 0 {
 		d.Notices = append(d.Notices, notice{
 			fmt.Sprintf("Not reliable at %d of %s", unreliable, present.Plural(len(d.Points), "point")),
-			"there the estimates, and their intervals too, may be wrong by orders of magnitude.",
+			"at those points the estimates and their intervals may be wrong by orders of magnitude.",
 		})
 	}
 	d.warn(slices.Concat(d.Warnings, d.Notes))
@@ -107,7 +107,7 @@ func reliable(p whatif.Point) bool { return p.Reliable }
 func (d study) verdict() string {
 	switch {
 	case d.Optimum == nil:
-		return "No point is reliable, so there is no optimum."
+		return "No point is reliable, so no setting can be called the best."
 	case d.Target != nil && !d.Target.Met:
 		return "No setting meets the target. The nearest to it is " + setting(d.names, d.Optimum) + "."
 	case slices.ContainsFunc(d.Points, func(p whatif.Point) bool { return !p.Reliable }):
@@ -142,7 +142,7 @@ func (d study) brackets() string {
 
 func (d study) results() {
 	t := table{
-		Caption: "The start and the optimum." + d.brackets(),
+		Caption: "The setting at the start, and the best one (the optimum)." + d.brackets(),
 		Head:    append([]cell{{Class: words}, {Text: "setting", Class: words}}, d.valueHead()...),
 	}
 	for i, p := range []*whatif.Point{d.AtStart, d.AtOptimum} {
@@ -159,11 +159,11 @@ func (d study) results() {
 
 func (d study) points(name string) {
 	t := table{
-		Caption: "The points along " + variable(name) + ". The gradient is that of the " + d.objective + "." + d.brackets(),
+		Caption: "The points along " + variable(name) + ". The gradient is the slope of the " + d.objective + "." + d.brackets(),
 		Head:    slices.Concat([]cell{{Text: name}}, d.valueHead(), []cell{{Text: "gradient"}}),
 	}
 	if d.Method != whatif.Replay {
-		t.Caption += " The effective sample is what the likelihood ratios leave of the replications or cycles."
+		t.Caption += " The effective sample is how many replications or cycles still count after reweighting."
 		t.Head = append(t.Head, cell{Text: "effective sample"})
 	}
 	t.Head = append(t.Head, cell{Class: words})

@@ -26,7 +26,7 @@ func (d study) curves(name string) {
 	gradient.Layers = slices.Insert(gradient.Layers, 0, chart.Layer(chart.Rule{Pen: chart.Pen{Ink: chart.Grey, Thin: true}}))
 	charts := []*chart.Chart{objective, gradient}
 
-	caption := "The " + d.objective + " and its gradient along " + variable(name)
+	caption := "The " + d.objective + " and its gradient (slope) along " + variable(name)
 	if d.Target == nil && objective.Y.Scale == chart.Log {
 		objective.Y.Scale, objective.Y.Cover = chart.Linear, aboutLeast(objective.Y.Cover)
 	}
@@ -34,13 +34,13 @@ func (d study) curves(name string) {
 		objective.Y.Cover = append(objective.Y.Cover, d.Target.Limit)
 		objective.Add(chart.Rule{Name: "target", Pen: targetPen, At: d.Target.Limit})
 		charts = append(charts, d.curve(name, "cost", func(p whatif.Point) (float64, *[2]float64) { return p.Cost, nil }))
-		caption = "The " + d.objective + ", its gradient and the cost along " + variable(name)
+		caption = "The " + d.objective + ", its gradient (slope) and the cost along " + variable(name)
 	}
 	others := d.others(name)
 	if others != nil {
-		caption += ", at " + setting(others, d.Curve(name)[0].Theta) + ". A rule without a dot marks a setting that differs in those too"
+		caption += ", at " + setting(others, d.Curve(name)[0].Theta) + ". A vertical line without a dot marks a setting where those differ too"
 	}
-	d.panels(caption+". What lies beyond an axis is in the table of points.", charts...)
+	d.panels(caption+". Values that are off the scale are in the table of points.", charts...)
 	d.enlarge(name, charts)
 }
 
