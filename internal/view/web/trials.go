@@ -122,7 +122,7 @@ func trialsCaption(s Subject, tried []client.Tried) string {
 		caption += " The dots differ in the other parameters too."
 	}
 	if s.Percentile > 0 {
-		caption += " The target allows " + chart.Quantity(s.Target, "") + " of jobs to be slower than " + chart.Quantity(s.Gradient.Threshold, "s") + "."
+		return caption + " The target allows " + chart.Quantity(s.Target, "") + " of jobs to be slower than " + chart.Quantity(s.Gradient.Threshold, "s") + "."
 	}
 	if s.HasTarget {
 		return caption + " thetad looks for the cheapest setting that meets the target."

@@ -48,7 +48,8 @@ func New(t *testing.T) *Tab {
 
 	tab := &Tab{t: t, ctx: ctx}
 	if err := chromedp.Listen(ctx, func(event any) {
-		if e, ok := event.(*network.EventRequestWillBeSent); ok {
+		e, ok := event.(*network.EventRequestWillBeSent)
+		if ok {
 			tab.note(&tab.requests, e.Request.URL)
 		}
 	}); err != nil {
