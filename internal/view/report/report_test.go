@@ -172,7 +172,7 @@ func TestWhatIfUnderATarget(t *testing.T) {
 		"Figure 2. The same jobs")
 
 	c, r = studied(t, mm1, append(replay, "objective.measure=p99", "objective.target=3s")...)
-	whatIfPage(t, c, r).says(t, "keeps the p99 latency at or below 3 s", "the share slower than 3 s at or below 0.01,", "!(s)")
+	whatIfPage(t, c, r).says(t, "keeps the p99 latency at or below 3 s", "Note: p99 is at most 3 s where the share", "share slower than 3 s", "!(s)")
 
 	c, r = studied(t, tandem, append(replay, "objective.target=3")...)
 	whatIfPage(t, c, r).says(t, "along a , at b = 0.4", "along b , at a = 0.4", "<b>")

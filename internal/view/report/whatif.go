@@ -87,7 +87,10 @@ func (d study) summary(s Subject) {
 			"at those points the estimates and their intervals may be wrong by orders of magnitude.",
 		})
 	}
-	d.warn(slices.Concat(d.Warnings, d.Notes))
+	d.warn(d.Warnings)
+	for _, note := range d.Notes {
+		d.Notices = append(d.Notices, notice{"Note", sentence(note)})
+	}
 }
 
 func (d study) goal(s Subject) string {
@@ -96,8 +99,7 @@ func (d study) goal(s Subject) string {
 	case d.Target == nil:
 		return "The goal is the lowest objective: the " + d.label(d.measure) + ", plus any cost."
 	case s.Percentile > 0:
-		return fmt.Sprintf(underTarget+" That is the same as keeping the %s at or below %s, and this report shows that share.",
-			chart.Percentile(s.Percentile), chart.Quantity(s.Gradient.Threshold, "s"), d.measure, chart.Exact(d.Target.Limit))
+		return fmt.Sprintf(underTarget, chart.Percentile(s.Percentile), chart.Quantity(s.Gradient.Threshold, "s"))
 	}
 	return fmt.Sprintf(underTarget, d.measure, strings.TrimSpace(chart.Exact(d.Target.Limit)+" "+d.unit))
 }
