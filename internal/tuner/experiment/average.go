@@ -38,5 +38,11 @@ func (a average) standardError() float64 {
 // clear reports whether the mean is plainly not zero.
 func (a average) clear() bool { return math.Abs(a.Mean) > clearScore*a.standardError() }
 
+// nearest returns the value nearest to a guess that is within two standard errors of the mean.
+func (a average) nearest(guess float64) float64 {
+	doubt := 2 * a.standardError()
+	return min(max(guess, a.Mean-doubt), a.Mean+doubt)
+}
+
 // with returns the mean, counting a guess as one more round.
 func (a average) with(guess float64) float64 { return (a.Rounds*a.Mean + guess) / (a.Rounds + 1) }

@@ -10,16 +10,18 @@ import (
 const (
 	// gainFactor is a in the gain a·t/(k·H). At 1 the variance would be least, but
 	// an early error would fade slowly wherever H is guessed too high.
-	gainFactor = 1.5
+	gainFactor = 1.3
 	// The memory k starts at firstRounds rounds, for what the search has found, and
 	// stops at mostRounds, so that θ follows a load that drifts.
 	firstRounds, mostRounds = 2, 30
-	// sideCost is the part by which the objective at a side may exceed that at the
-	// centre. More makes trials dear, and less makes them noisy.
-	sideCost = 0.015
-	// leastCurvature is the least H, as a part of the objective. It is that of a very
-	// flat optimum, and bounds the step where the jobs show no curvature at all.
-	leastCurvature = 0.5
+	// The objective at a side may exceed that at the centre by the part firstSideCost
+	// at first, by half as much after halvingRounds rounds, and in the end by
+	// leastSideCost. More makes trials dear, and less makes them noisy.
+	firstSideCost, halvingRounds, leastSideCost = 0.03, 15, 0.01
+	// H is at least flatCurvature of the objective, and bowlCurvature where that is all
+	// delay and no cost. These bound the step where the trials show no curvature. With
+	// less θ wanders, and with more it creeps.
+	flatCurvature, bowlCurvature = 0.6, 1.5
 	// After stallRounds full steps in a row that would all have gone one way and
 	// beyond the sides, θ is far from the optimum with its gain spent.
 	stallRounds = 6
@@ -48,7 +50,11 @@ type direction struct {
 // difference of three trials is mostly noise, so it starts from what holds for a
 // queue: a delay M = 1/(θ − λ) has M″ = 2M′²/M. The trials can only raise that.
 func (e *Experiment) curvature(p int) float64 {
-	h := max(e.queueCurvature(p), leastCurvature/float64(len(e.Centre)))
+	least := flatCurvature
+	if delay := e.Level.Measure / e.Level.Scale; delay > 0 {
+		least = max(least, bowlCurvature*delay*delay)
+	}
+	h := max(e.queueCurvature(p), least/float64(len(e.Centre)))
 	if e.Cost.Directions != nil {
 		measured := e.Cost.Directions[p].Curvature
 		h = max(h, measured.Mean-measured.standardError())
@@ -65,7 +71,7 @@ func (e *Experiment) queueCurvature(p int) float64 {
 	measure, costSlope := max(e.Level.Measure, scale/100), e.costSlope(e.Centre)[p]
 	elasticity := numeric.Clamp(-costSlope/measure, -mostElasticity, mostElasticity)
 	if !e.problem.Gradient.Measure.Share() {
-		elasticity = e.Slopes[p].with(elasticity)
+		elasticity = e.Slopes[p].nearest(elasticity)
 	}
 	return (2*elasticity*elasticity*measure + max(e.costCurvature(p), 0)) / scale
 }
@@ -83,8 +89,11 @@ func (e *Experiment) costCurvature(p int) float64 {
 	return 0
 }
 
-// costOffset returns the offset c at which a side costs ½·H·c² = sideCost.
-func (e *Experiment) costOffset(p int) float64 { return math.Sqrt(2 * sideCost / e.curvature(p)) }
+// costOffset returns the offset c at which a side costs as much as it may: ½·H·c².
+func (e *Experiment) costOffset(p int) float64 {
+	sideCost := max(firstSideCost/(1+e.Rounds/halvingRounds), leastSideCost)
+	return math.Sqrt(2 * sideCost / e.curvature(p))
+}
 
 func (e *Experiment) objective(r result) float64 { return r.Measure() + e.cost(r.Setting) }
 

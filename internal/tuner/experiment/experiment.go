@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -14,19 +15,24 @@ const (
 	// A trial measures leastJobs jobs, or lengthFactor·√N after N jobs, up to
 	// mostJobs. Short trials get θ on its way. But each understates the slope by
 	// what it leaves to the next, so they must grow for that bias to fade.
-	leastJobs, lengthFactor, mostJobs = 150, 4, 8000
+	leastJobs, lengthFactor, mostJobs = 150, 5, 8000
 	// leastSlow is how many slow jobs a trial would have at the target for a share.
 	leastSlow = 3
 	// A hold is longer than a side by one side for each roundsPerHold rounds, up to
 	// longestHold sides. So trials grow rare as θ settles, and never cease.
-	roundsPerHold, longestHold = 4, 16
+	roundsPerHold, longestHold = 6, 16
 
 	// A trial may cost harmJobs times the objective, or harmPart of what its jobs
 	// would have cost at the centre, beyond twice the objective for each job. A
 	// smaller budget ends sound trials for a burst of slow jobs, which biases θ.
-	harmJobs, harmPart = 40, 0.25
+	harmJobs, harmPart = 60, 0.25
 	// harmSlow is the least such budget for a share, in slow jobs.
 	harmSlow = 15
+	// A mean sojourn of alarmFactor times the centre's is a backlog, if it is also
+	// twice the worst that the service has recovered from by itself.
+	alarmFactor = 5
+	// After this many holds in a row have hurt, the service is taken to have changed.
+	mostHurts = 3
 )
 
 // Experiment is one run. Its state survives [encoding/json] between any two jobs
@@ -56,6 +62,8 @@ type state struct {
 	Waited float64 `json:"waited"` // such jobs of the present trial
 
 	learning
+	// Alarm is the mean sojourn from which there is a backlog, or 0 if that is not known.
+	Alarm  float64   `json:"alarm"`
 	Slopes []average `json:"slopes"` // the elasticity of the guide, by parameter
 	Clock  clock     `json:"clock"`
 	record
@@ -63,10 +71,14 @@ type state struct {
 
 // learning is what is forgotten when the load or the service has changed.
 type learning struct {
+	Searches  int     `json:"searches"`
+	Forgiven  bool    `json:"forgiven,omitempty"` // whether the last doubtful hurt was
 	Searched  bool    `json:"searched"`
 	Age       float64 `json:"age"`       // jobs since then
 	Rounds    float64 `json:"rounds"`    // rounds with sides since then
 	Overloads int     `json:"overloads"` // holds in a row that were overloaded
+	Worst     float64 `json:"worst"`     // the highest mean sojourn of a block of jobs in a hold that ended well
+	Hurts     int     `json:"hurts"`     // holds in a row that were ended early
 	Shifts    shifts  `json:"shifts"`
 
 	Cost   costGain   `json:"cost"`
@@ -135,7 +147,7 @@ func (e *Experiment) Add(j *observed.Job, t observed.Tally) bool {
 func (e *Experiment) measure(s stretch) {
 	e.Age += s.Jobs
 	e.Round.All.Add(s.Tally)
-	measured := e.Trial.add(s, e.problem.Settle)
+	measured := e.Trial.add(s)
 	if !measured && e.Trial.Progress.Skipped.Jobs == 0 {
 		e.Waited += s.Jobs
 	}
@@ -168,7 +180,10 @@ func (e *Experiment) stray(s stretch) {
 func (e *Experiment) end(r result) {
 	e.remember(r)
 	// A pause must not pass for a slow service, so the lag at most doubles.
-	e.Lag, e.Waited = min(e.Waited, 2*e.Lag+leastJobs), 0
+	if e.Waited > 0 {
+		e.Lag = min(e.Waited, 2*e.Lag+leastJobs+e.Trial.Settle/max(e.Gap, 1e-9))
+	}
+	e.Waited = 0
 	switch {
 	case e.Search != nil:
 		e.endStride(r)
@@ -189,12 +204,12 @@ func (e *Experiment) length() float64 {
 		jobs = max(jobs, leastSlow/e.problem.Optimizer.Target)
 	}
 	if e.Base.Ending == complete {
-		jobs = max(jobs, extension*leastSojourns*e.Base.inSystem())
+		jobs = max(jobs, (1+2*burnIn)*leastSojourns*e.Base.inSystem())
 	}
 	if e.Searched {
-		jobs = max(jobs, e.Lag) // or most jobs would go to waiting
+		return max(jobs, 2*leastJobs, e.Lag) // differences are now small, and most jobs must not go to waiting
 	}
-	return jobs
+	return max(jobs, e.Lag/3)
 }
 
 // writtenLength returns the written batch.
@@ -208,10 +223,17 @@ func (e *Experiment) writtenLength() float64 {
 }
 
 func (e *Experiment) begin(setting []float64, length float64) {
-	e.Trial = trial{Setting: setting, Length: length, Backlog: e.Aftermath, Draining: e.Aftermath}
+	changes := e.Trial.Setting != nil && !slices.Equal(setting, e.Trial.Setting)
+	e.Trial = trial{Setting: setting, Length: length, BurnIn: burnIn * length, Alarm: e.Alarm, Draining: e.Aftermath}
+	if e.Seen == 0 && e.problem.Batch == nil {
+		e.Trial.BurnIn = leastJobs // the service may be filling up
+	}
+	if changes {
+		e.Trial.Settle = e.problem.Settle
+	}
 	if e.problem.Batch != nil && !e.Aftermath {
 		e.Trial.Exact = true
-	} else if e.Base.Ending == complete {
+	} else if e.Base.Ending == complete && changes {
 		e.Trial.Linger = 2 * e.Base.MeanSojourn()
 	}
 	e.Aftermath = false
@@ -219,10 +241,13 @@ func (e *Experiment) begin(setting []float64, length float64) {
 
 func (e *Experiment) beginSide(setting []float64) {
 	e.IsSide = true
-	e.begin(setting, e.length())
 	if e.Base.Ending == overloaded {
-		e.Trial.Length, e.Trial.Backlog, e.Trial.Draining = max(leastJobs, e.Base.Failed), true, false
-	} else if !e.Trial.Draining {
+		e.begin(setting, max(leastJobs, e.Base.Failed))
+		e.Trial.Backlog = true
+		return
+	}
+	e.begin(setting, e.length())
+	if !e.Trial.Draining {
 		e.Trial.Limit = e.harmLimit(setting, e.Base.Measure())
 	}
 }
@@ -232,17 +257,15 @@ func (e *Experiment) beginHold() {
 	length := e.length()
 	switch {
 	case e.Overloads > 0:
-		// No stride has helped, so the next try can wait ever longer.
-		length = math.Ldexp(leastJobs, min(e.Overloads, 6))
+		// No stride has helped. So the next try can wait ever longer, and a long delay
+		// may be how the service now is.
+		length, e.Alarm = math.Ldexp(leastJobs, min(e.Overloads, 6)), 0
 	case e.Aftermath:
 		length = leastJobs // to find out soon whether the centre is overloaded too
-	case e.problem.Batch == nil && !e.problem.Optimizer.HasTarget:
+	case e.problem.Batch == nil && !e.problem.Optimizer.HasTarget && !e.Trial.Draining:
 		length *= min(max(e.Rounds/roundsPerHold, 1), longestHold)
 	}
 	e.begin(e.Centre, length)
-	if e.Rounds > 0 || e.Target.Memory > 0 {
-		e.Trial.Doubts = 1 // there is much to lose by a false alarm
-	}
 	if e.Base.Ending == complete && !e.Trial.Draining {
 		e.Trial.Limit = e.harmLimit(e.Centre, e.Base.Measure())
 	}
@@ -259,7 +282,7 @@ func (e *Experiment) harmLimit(setting []float64, measure float64) harmLimit {
 	}
 	limit := harmLimit{
 		Level:  measure + scale - min(dearer, 0),
-		Budget: scale * max(harmJobs, harmPart*e.length()),
+		Budget: scale * max(harmJobs+2*e.Base.inSystem(), harmPart*e.length()),
 		// However cheap a setting is, it hurts if it makes jobs fail.
 		Failure: 10 * scale, Failing: 2 * e.Base.FailedShare(),
 	}
@@ -271,33 +294,69 @@ func (e *Experiment) harmLimit(setting []float64, measure float64) harmLimit {
 
 // endHold takes the result of a hold.
 func (e *Experiment) endHold(r result) {
-	leapt := !slices.Equal(e.Centre, e.Good)
+	followsTarget := e.problem.Optimizer.HasTarget && !e.written()
 	switch {
-	case leapt && (r.Ending == overloaded || r.Ending == hurt && (r.Jobs == 0 || r.failing())):
-		bad := e.Centre
-		e.restartAt(e.Good)
-		e.fenceOff(e.Good, bad)
-		e.Target.Memory, e.Aftermath = max(e.Target.Memory, e.length()), true
-		e.beginHold()
+	case !slices.Equal(e.Centre, e.Good) && (r.Ending == overloaded || r.Ending == hurt && (r.Jobs == 0 || r.failing())):
+		e.retreat()
 	case r.Ending == overloaded && !e.written():
 		overloads := e.Overloads + 1
 		e.forget()
 		e.Base, e.Overloads = r, overloads
 		e.beginSearch()
 	case r.Ending == hurt:
-		if e.problem.Optimizer.HasTarget && !e.written() && !r.failing() {
+		e.Hurts++
+		if followsTarget && !r.failing() {
 			e.step()
+		} else if e.Hurts >= mostHurts {
+			e.forget()
+			e.Base = result{}
 		}
 		e.Aftermath = true
 		e.beginHold()
+	case e.Trial.Draining && !followsTarget:
+		e.Overloads = 0
+		e.beginHold() // that one was too short to compare with
 	default:
-		e.Base, e.Good, e.Overloads = r, e.Centre, 0
-		if e.Searched || e.written() || e.problem.Optimizer.HasTarget || e.problem.Gradient.Delta != nil {
+		e.Good, e.Overloads, e.Hurts = e.Centre, 0, 0
+		e.adopt(r)
+		if e.Searched || !e.searches() {
 			e.Searched = true
 			e.beginSides()
 		} else {
 			e.beginSearch()
 		}
+	}
+}
+
+// retreat goes back from a new centre that has proved harmful.
+func (e *Experiment) retreat() {
+	bad := e.Centre
+	e.restartAt(e.Good)
+	e.fenceOff(e.Good, bad)
+	e.Target.Memory, e.Aftermath = max(e.Target.Memory, e.length()), true
+	e.beginHold()
+}
+
+// adopt takes a measurement at the centre as what is usual there.
+func (e *Experiment) adopt(r result) {
+	e.Base = r
+	if r.Ending != complete || e.Trial.Draining && e.Level.Jobs > 0 {
+		return
+	}
+	// The level rests on the last third of the jobs since the search.
+	l := &e.Level
+	l.Jobs = min(l.Jobs, e.Age/3) + r.Jobs
+	if !e.Searched {
+		l.Jobs = r.Jobs
+	}
+	weight := r.Jobs / l.Jobs
+	l.Measure += weight * (r.Measure() - l.Measure)
+	l.Sojourn += weight * (r.MeanSojourn() - l.Sojourn)
+	l.Scale += weight * (e.scale(r) - l.Scale)
+	e.First, e.Worst = cmp.Or(e.First, l.Sojourn), max(e.Worst, e.Shifts.worst())
+	e.Alarm = max(alarmFactor*l.Sojourn, 2*e.Worst)
+	if o := &e.problem.Optimizer; o.HasTarget {
+		e.Alarm = max(e.Alarm, cmp.Or(e.problem.Gradient.Threshold, 2*o.Target)) // a delay that is asked for is none
 	}
 }
 

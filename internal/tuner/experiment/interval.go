@@ -34,9 +34,7 @@ func (e *Experiment) interval() [][2]float64 {
 		return nil
 	}
 	x, size, offset := e.Centre[0], e.size(e.Centre, 0), e.offset(0)
-	seen := e.Cost.Directions[0].Curvature
-	doubt := 2 * seen.standardError()
-	h := numeric.Clamp(queueDoubt*e.queueCurvature(0), seen.Mean-doubt, seen.Mean+doubt) * e.Level.Scale / (size * size)
+	h := e.Cost.Directions[0].Curvature.nearest(queueDoubt*e.queueCurvature(0)) * e.Level.Scale / (size * size)
 	if !(h > 0) {
 		return nil
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/thetad/thetad/internal/base/numeric"
@@ -56,7 +57,7 @@ func (e *Experiment) sides(p int) [2][]float64 {
 		}
 	}
 	offset := e.offset(p)
-	if grid := e.problem.Parameters[p].Resolution; grid > 2*offset*e.size(theta, p) {
+	if grid := e.problem.Parameters[p].Resolution; 2*grid > offset*e.size(theta, p) {
 		// One step of the grid is far enough: the centre is one of the two sides.
 		if theta[p] < e.Centre[p] || theta[p] == e.Centre[p] && e.N%2 == 0 {
 			return [2][]float64{e.moved(e.Centre, p, -grid), e.Centre}
@@ -69,7 +70,7 @@ func (e *Experiment) sides(p int) [2][]float64 {
 // offset returns how many sizes from the centre the sides of a parameter lie.
 func (e *Experiment) offset(p int) float64 {
 	// Beyond this, a difference is no longer near the slope.
-	const mostOffset = 0.22
+	const mostOffset = stride
 	if e.problem.Optimizer.HasTarget {
 		return numeric.Clamp(e.targetOffset(p), leastOffset, mostOffset)
 	}
@@ -94,11 +95,15 @@ func (e *Experiment) endSide(r result) {
 	planned := e.Round.Todo[0]
 	e.Round.Todo = e.Round.Todo[1:]
 	if r.Ending != complete && e.Base.Ending == complete {
-		e.fenceOff(e.Centre, r.Setting)
-		e.Round.Todo, e.Aftermath = nil, true
+		e.Round.Todo = nil
+		if !e.blame(r) {
+			e.Round.Pairs = nil
+			e.beginHold()
+			return
+		}
 		r.Tally = e.madeUp(r)
 	} else if e.written() {
-		e.Base = r // the nearest thing to a hold
+		e.adopt(r) // the nearest thing to a hold
 	}
 	e.Round.Pairs[planned.Parameter][planned.Side] = r
 	e.nextSide()
@@ -131,7 +136,7 @@ func (e *Experiment) step() {
 	if centre, ok := e.problem.Grid().Nearest(e.problem.Optimizer.Region, e.optimizer.Theta()); ok {
 		e.Centre = centre
 	}
-	if e.distance(from, e.Centre) > stride/3 {
+	if math.Abs(floats.Dot(e.elasticities(), e.inSizes(from, e.Centre))) > math.Log(shiftRatio)/2 {
 		e.Shifts = shifts{} // the delay is about to change for a known reason
 	}
 	if e.problem.Optimizer.HasTarget && !e.written() {

@@ -1,7 +1,11 @@
 package experiment
 
 import (
+	"cmp"
 	"math"
+	"slices"
+
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 const (
@@ -9,7 +13,7 @@ const (
 	// an overload; with a shorter one, the noise of a short trial ends the search early.
 	stride = 0.3
 	// longStride is taken in an overload, and once strideRun strides in a row have
-	// succeeded: the optimum is then far.
+	// succeeded: the optimum is then far. One success is enough where changes are slow to work.
 	longStride, strideRun = 0.45, 3
 	// A stride must gain leastGain of the objective, with any rise of the measure
 	// counted caution times. Delay is skewed, so a short trial mostly understates it.
@@ -17,8 +21,11 @@ const (
 	// throughputScore is by how many standard errors a stride must raise the
 	// throughput in an overload. A wrong stride there costs little, and a missed one much.
 	throughputScore = 1.5
-	// mostPasses bounds the passes over the parameters. The rounds finish the job.
-	mostPasses = 3
+	// One noisy trial can end a search too early. So it is made again from a new hold,
+	// until one has not moved θ, at least leastSearches and at most mostSearches times.
+	leastSearches, mostSearches = 2, 5
+	// A stride goes at most this part of the way to where the last one points to an overload.
+	approach = 0.6
 )
 
 // search is a compass search (Hooke and Jeeves, "Direct search solution of
@@ -27,19 +34,23 @@ const (
 // if not, it tries the other way, and then the next parameter. So each stride
 // costs one trial, and the centre is always a setting that has been measured.
 type search struct {
-	Parameter int     `json:"parameter"`
-	Direction float64 `json:"direction"` // −1 or 1
-	Run       int     `json:"run"`       // strides in a row that succeeded
-	Turned    bool    `json:"turned"`    // whether the other direction has failed
-	Moved     bool    `json:"moved"`     // whether a stride of this pass succeeded
-	Passes    int     `json:"passes"`
+	Parameter int       `json:"parameter"`
+	Direction float64   `json:"direction"` // −1 or 1
+	Longest   float64   `json:"longest"`   // the next stride, lest it reach an overload; 0 is no limit
+	Origin    []float64 `json:"origin"`    // the centre that the search began at
+	Run       int       `json:"run"`       // strides in a row that succeeded
+	Turned    bool      `json:"turned"`    // whether the other direction has failed
 }
 
 // beginSearch starts from the hold in e.Base.
 func (e *Experiment) beginSearch() {
-	e.Search = &search{}
-	e.Search.Direction = e.firstDirection(0)
+	e.Search = &search{Origin: e.Centre, Direction: e.firstDirection(0)}
 	e.stride()
+}
+
+// searches reports whether the way to the optimum begins with a search.
+func (e *Experiment) searches() bool {
+	return !e.written() && !e.problem.Optimizer.HasTarget && e.problem.Gradient.Delta == nil
 }
 
 // firstDirection guesses which way along a parameter is better: to where it is
@@ -63,40 +74,39 @@ func (e *Experiment) firstDirection(p int) float64 {
 
 // stride begins the next trial of the search, or ends the search.
 func (e *Experiment) stride() {
-	for s := e.Search; s.Passes < mostPasses; e.turn() {
+	for s := e.Search; s.Parameter < len(e.Centre); e.turn() {
 		sizes := s.Direction * stride
-		if s.Run >= strideRun || e.Base.Ending == overloaded {
+		if s.Run >= strideRun || s.Run > 0 && e.Lag > 2*leastJobs || e.Base.Ending == overloaded {
 			sizes = s.Direction * longStride
 		}
 		if e.Base.Ending != overloaded {
-			sizes = e.offsetWithin(s.Parameter, sizes)
+			sizes = e.offsetWithin(s.Parameter, numeric.Clamp(sizes, -cmp.Or(s.Longest, 1), cmp.Or(s.Longest, 1)))
 		}
 		if side := e.beside(e.Centre, s.Parameter, sizes); !e.Matches(side, e.Centre) {
 			e.beginSide(side)
 			return
 		}
 	}
-	e.Search, e.Searched = nil, e.Base.Ending != overloaded
+	if e.Base.Ending != overloaded {
+		e.Searches++
+		e.Searched = e.Searches >= mostSearches || e.Searches >= leastSearches && slices.Equal(e.Centre, e.Search.Origin)
+	}
+	e.Search = nil
 	e.beginHold()
 }
 
 // turn gives up on the present direction.
 func (e *Experiment) turn() {
 	s := e.Search
+	s.Longest = 0
 	if s.Run == 0 && !s.Turned {
 		s.Direction, s.Turned = -s.Direction, true
 		return
 	}
-	s.Parameter, s.Run, s.Turned = (s.Parameter+1)%len(e.Centre), 0, false
-	s.Direction = e.firstDirection(s.Parameter)
-	if s.Parameter > 0 {
-		return
+	s.Parameter, s.Run, s.Turned = s.Parameter+1, 0, false
+	if s.Parameter < len(e.Centre) {
+		s.Direction = e.firstDirection(s.Parameter)
 	}
-	s.Passes++
-	if !s.Moved || len(e.Centre) == 1 {
-		s.Passes = mostPasses
-	}
-	s.Moved = false
 }
 
 // endStride takes the result of a stride.
@@ -104,18 +114,23 @@ func (e *Experiment) endStride(r result) {
 	e.N++
 	if e.better(r, e.Base) {
 		rescued := e.Base.Ending == overloaded && r.Ending != overloaded
-		e.Base, e.Search.Moved = r, true
+		e.Search.Longest = 0
+		if growth := r.MeanSojourn()/e.Base.MeanSojourn() - 1; growth > 0 {
+			// A delay 1/(θ − λ) that has grown so over one stride has its pole 1/growth strides on.
+			e.Search.Longest = max(approach*e.distance(e.Centre, r.Setting)/growth, stride/3)
+		}
+		e.adopt(r)
 		e.Search.Run++
 		e.restartAt(r.Setting)
 		if rescued {
-			e.Search, e.Aftermath = nil, true
+			e.fenceOff(e.towards(e.Search.Origin, r.Setting, stride/2), e.Search.Origin)
+			e.Search, e.Aftermath, e.Overloads = nil, true, 0
 			e.beginHold()
 			return
 		}
 	} else {
 		if r.Ending != complete && e.Base.Ending == complete {
-			e.fenceOff(e.Centre, r.Setting)
-			e.Aftermath = true
+			e.blame(r)
 		}
 		e.turn()
 	}
@@ -128,17 +143,26 @@ func (e *Experiment) better(side, centre result) bool {
 		// Delay now tells of the backlog, and not of θ. What counts is how fast jobs get done.
 		done, doneBefore := side.Jobs-side.Failed+1, centre.Jobs-centre.Failed+1
 		gain := math.Log(done / side.Seconds * centre.Seconds / doneBefore)
-		return side.Ending == complete || gain > throughputScore*math.Sqrt(1/done+1/doneBefore)
+		needed := throughputScore * math.Sqrt(1/done+1/doneBefore)
+		if len(e.Centre) == 1 && !e.Search.Turned && !centre.failing() && side.Ending != hurt {
+			needed = -needed // there is one likely way out, and it is taken unless it plainly fails
+		}
+		return side.Ending == complete || gain > needed
 	}
+	return e.gain(side, centre) > leastGain
+}
+
+// gain returns by what part of the objective a side is better than the centre.
+func (e *Experiment) gain(side, centre result) float64 {
 	if side.Ending != complete {
-		return false
+		return math.Inf(-1)
 	}
 	if e.blind(centre) && e.blind(side) {
-		return side.Per(side.Guide) < (1-leastGain)*centre.Per(centre.Guide)
+		return 1 - side.Per(side.Guide)/centre.Per(centre.Guide)
 	}
 	delay := side.Measure() - centre.Measure()
 	change := max(delay, caution*delay) + e.cost(side.Setting) - e.cost(centre.Setting)
-	return change < -leastGain*e.scale(centre)
+	return -change / e.scale(centre)
 }
 
 // blind reports whether nearly all jobs were slow, so that their share cannot tell

@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -18,10 +19,13 @@ const (
 	// shiftScore is the least t-statistic of a shift. It is high because a test is
 	// made after every block.
 	shiftScore = 6
+	// The latest blocks are compared with leastBefore to mostBefore earlier ones.
+	// Fewer give no variance, and more would turn a slow drift into a shift.
+	leastBefore, mostBefore = 8, 16
 )
 
-// shiftSpans are the numbers of blocks that are compared with as many before them.
-var shiftSpans = [...]int{4, 16}
+// shiftSpans are the numbers of blocks that are compared with those before them.
+var shiftSpans = [...]int{5, 15}
 
 // shifts notices an abrupt change of the delay at the centre: the load or the
 // service is no longer what the rounds so far have measured.
@@ -37,21 +41,30 @@ func (s *shifts) add(t observed.Tally, trialLength float64) bool {
 		return false
 	}
 	const instant = 1e-12 // keeps the log finite
-	s.Readings = keepLast(s.Readings, math.Log(s.Block.MeanSojourn()+instant), 2*shiftSpans[len(shiftSpans)-1])
+	s.Readings = keepLast(s.Readings, math.Log(s.Block.MeanSojourn()+instant), mostBefore+shiftSpans[len(shiftSpans)-1])
 	s.Block = observed.Tally{}
 	for _, span := range shiftSpans {
-		n := len(s.Readings)
-		if n < 2*span {
+		split := len(s.Readings) - span
+		if split < leastBefore {
 			break
 		}
-		before, beforeVariance := stat.MeanVariance(s.Readings[n-2*span:n-span], nil)
-		after, afterVariance := stat.MeanVariance(s.Readings[n-span:], nil)
-		standardError := math.Sqrt((beforeVariance + afterVariance) / float64(span))
+		earlier := s.Readings[max(split-mostBefore, 0):split]
+		before, variance := stat.MeanVariance(earlier, nil)
+		after := slices.Sorted(slices.Values(s.Readings[split:]))[span/2] // the median, which one burst does not move
+		standardError := math.Sqrt(variance/float64(len(earlier)) + variance/float64(span))
 		if math.Abs(after-before) > max(math.Log(shiftRatio), shiftScore*standardError) {
 			return true
 		}
 	}
 	return false
+}
+
+// worst returns the highest mean sojourn of the recent blocks.
+func (s *shifts) worst() float64 {
+	if len(s.Readings) == 0 {
+		return 0
+	}
+	return math.Exp(slices.Max(s.Readings))
 }
 
 // keepLast appends x, and drops the oldest beyond n.

@@ -19,7 +19,7 @@ const (
 	fencePlace = 0.6
 	// A first fence stands for this many trials' jobs, and each further one on that
 	// side for twice as many.
-	fenceTrials = 60
+	fenceTrials = 30
 )
 
 // A fence keeps a parameter away from a setting that hurt, for a while.
@@ -70,6 +70,21 @@ func (e *Experiment) allowed() optimizer.Region {
 	return region
 }
 
+// blame follows a side that hurt, and reports whether θ is held to be the cause. One that is dearer than the centre is forgiven once
+// if it was merely slow, since that is more likely a burst that had nothing to do with θ.
+func (e *Experiment) blame(r result) bool {
+	e.Aftermath = true
+	doubtful := e.cost(r.Setting) > e.cost(e.Centre) && r.Jobs > 0 && r.FailedShare() <= e.Trial.Limit.Failing
+	if doubtful {
+		e.Forgiven = !e.Forgiven
+	}
+	if doubtful && e.Forgiven {
+		return false
+	}
+	e.fenceOff(e.Centre, r.Setting)
+	return true
+}
+
 // fenceOff keeps θ from going soon again from a good setting to a bad one.
 func (e *Experiment) fenceOff(good, bad []float64) {
 	for p, x := range bad {
@@ -111,6 +126,16 @@ func (e *Experiment) moved(theta []float64, p int, change float64) []float64 {
 		return setting
 	}
 	return e.Centre
+}
+
+// towards returns the point at most so many sizes from one setting, on the way to another.
+func (e *Experiment) towards(from, to []float64, sizes float64) []float64 {
+	point := slices.Clone(from)
+	for p, x := range from {
+		most := max(sizes*e.size(from, p), e.problem.Parameters[p].Resolution)
+		point[p] += numeric.Clamp(to[p]-x, -most, most)
+	}
+	return point
 }
 
 // offsetWithin shortens an offset, so that max_rise and max_fall let θ come back

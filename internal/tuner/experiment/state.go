@@ -68,6 +68,6 @@ func (s *state) fits(d int) bool {
 		len(s.Fences) == d && len(s.Slopes) == d &&
 		noneOrAll(len(s.Round.Pairs)) && noneOrAll(len(s.Cost.Directions)) && noneOrAll(len(s.Target.Last)) &&
 		(len(s.Cost.History) == 0 || len(s.Cost.Directions) > 0) &&
-		(s.Search == nil || uint(s.Search.Parameter) < uint(d)) &&
+		(s.Search == nil || uint(s.Search.Parameter) < uint(d) && len(s.Search.Origin) == d) &&
 		(!s.IsSide || s.Search != nil || len(s.Round.Todo) > 0)
 }

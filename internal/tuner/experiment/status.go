@@ -69,19 +69,6 @@ func (e *Experiment) remember(r result) {
 	}
 	tried := Tried{r.Setting, int64(r.Jobs), r.Measure(), e.problem.Objective(r.Measure(), e.cost(r.Setting)), r.Ending != complete}
 	e.Tried = keepLast(e.Tried, tried, triedKept)
-	if r.Ending != complete || e.IsSide && !e.written() {
-		return
-	}
-	if e.First == 0 {
-		e.First = r.MeanSojourn()
-	}
-	// The level rests on the last third of the jobs since the centre settled.
-	l := &e.Level
-	l.Jobs = min(l.Jobs, e.Age/3) + r.Jobs
-	weight := r.Jobs / l.Jobs
-	l.Measure += weight * (r.Measure() - l.Measure)
-	l.Sojourn += weight * (r.MeanSojourn() - l.Sojourn)
-	l.Scale += weight * (e.scale(r) - l.Scale)
 }
 
 // Status is where a run stands.
@@ -120,7 +107,7 @@ func (e *Experiment) Status() Status {
 	if e.N > 0 {
 		s.Gradient = slices.Clone(e.optimizer.Gradient())
 	}
-	if e.Level.Jobs == 0 || e.Search != nil {
+	if e.Base.Ending == overloaded {
 		s.Measure = e.Base.Measure()
 	}
 	switch {

@@ -10,17 +10,17 @@ import (
 )
 
 const (
-	// aimShare and aimTime are the parts of the target that θ aims for, so that
-	// noise does not have it missed half of the time. Either costs about 1% of θ.
-	aimShare, aimTime = 0.9, 0.98
+	// θ aims to stand margin sizes on the safe side, so that noise does not have the
+	// target missed half of the time, and at no less than leastAim of the target.
+	margin, leastAim = 0.012, 0.8
 	// guessedElasticity is that of the guide until sides have measured it.
 	guessedElasticity = 3
 	// The elasticity is kept within these. A smaller one would make the steps
 	// wild, and a larger one comes from a single burst.
-	leastElasticity, mostElasticity = 0.7, 20
+	leastElasticity, mostElasticity = 0.4, 20
 	// targetFactor is a in the gain. It is above gainFactor, since the elasticity
 	// is known less well than a curvature.
-	targetFactor = 2
+	targetFactor = 3
 	// mostDescent is the longest step to where it is slower, in sizes. No trial has been there.
 	mostDescent = 0.2
 	// Below comfortable times the target there is no need to know the way to less
@@ -57,10 +57,7 @@ type targetGain struct {
 
 // excess returns the measure since the last step, over what is aimed for.
 func (e *Experiment) excess() float64 {
-	aim := aimTime
-	if e.problem.Gradient.Measure.Share() {
-		aim = aimShare
-	}
+	aim := max(1-margin*e.steepness()*floats.Norm(e.elasticities(), 2), leastAim)
 	return e.Round.All.Measure() / (aim * e.problem.Optimizer.Target)
 }
 

@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/thetad/thetad/internal/tuner/observed"
@@ -12,12 +13,13 @@ const (
 	burnIn = 0.1
 	// A trial lasts at least leastSojourns mean sojourns. In a shorter one, most
 	// jobs were already in the system when it began.
-	leastSojourns = 8
+	leastSojourns = 6
 	// extension is by how much a trial that proves too short is made longer.
 	extension = 1.5
 	// A backlog grows if the sojourn rises by this many seconds a second, and by
-	// growthScore standard errors. With less, a slow service would pass for overloaded.
-	growthRate, growthScore = 0.03, 4
+	// trendScore standard errors, at growthLooks looks in a row. With less, a slow
+	// service, or one that is just filling up, would pass for overloaded.
+	growthRate, trendScore, growthLooks = 0.03, 3, 2
 	// A backlog drains fast enough if the sojourn falls by this many seconds a second.
 	drainRate = 0.1
 	// aftermath is the ratio of the sojourns in a trial's halves above which the
@@ -60,17 +62,20 @@ func (s stretch) failing() bool { return 2*s.Failed > s.Jobs }
 // they end, and not by their arrival, so that its last part does not lack the slow ones.
 type trial struct {
 	Setting []float64 `json:"setting"`
-	Length  float64   `json:"length"` // the jobs to measure
-	Linger  float64   `json:"linger"` // the seconds for which the setting before is felt
+	Length  float64   `json:"length"`  // the jobs to measure
+	BurnIn  float64   `json:"burn_in"` // and those to drop before
+	Settle  float64   `json:"settle"`  // the seconds until the setting works
+	Linger  float64   `json:"linger"`  // and for which the one before is still felt after that
 	Limit   harmLimit `json:"limit"`
 	// Exact says that Length is the user's: it includes the burn-in, and is never extended.
 	Exact bool `json:"exact,omitempty"`
-	// Backlog says that a backlog is known to be there. If Draining is set too, the
-	// trial waits until it is gone; if not, it asks whether it is going.
-	Backlog  bool `json:"backlog,omitempty"`
+	// Alarm is the mean sojourn above which there is a backlog. It is 0 while nothing
+	// is known of the service, and only a backlog's growth can then show it.
+	Alarm float64 `json:"alarm,omitempty"`
+	// Backlog says that one is known to be there, and the trial asks whether it drains.
+	Backlog bool `json:"backlog,omitempty"`
+	// Draining says that the trial is to wait until what an earlier one left behind is gone.
 	Draining bool `json:"draining,omitempty"`
-	// Doubts is how many looks in a row may find the backlog growing, and be put down to chance.
-	Doubts int `json:"doubts,omitempty"`
 
 	Progress progress `json:"progress"`
 }
@@ -112,18 +117,18 @@ func (t *trial) result(e ending) result {
 }
 
 // add takes jobs that had the trial's setting, and reports whether they are measured.
-func (t *trial) add(s stretch, settle float64) (measured bool) {
+func (t *trial) add(s stretch) (measured bool) {
 	p := &t.Progress
 	p.Strays = 0
 	p.Elapsed += s.Seconds
 	// A summary counts if no more than its own burn-in came too early.
-	since := p.Elapsed - (1-burnIn)*s.Seconds - settle
+	since := p.Elapsed - (1-burnIn)*s.Seconds - t.Settle
 	if since < 0 {
 		return false
 	}
 	p.Harm = max(p.Harm+s.Value-t.Limit.Level*s.Jobs+t.Limit.Failure*(s.Failed-t.Limit.Failing*s.Jobs), 0)
 	switch {
-	case p.Halves[0].Jobs == 0 && (p.Skipped.Jobs+burnIn*s.Jobs < burnIn*t.Length || since < t.Linger):
+	case p.Halves[0].Jobs == 0 && (p.Skipped.Jobs+burnIn*s.Jobs < t.BurnIn || since < t.Linger):
 		p.Skipped.add(s)
 		return false
 	case p.Halves[0].Jobs < t.Length/2:
@@ -135,7 +140,7 @@ func (t *trial) add(s stretch, settle float64) (measured bool) {
 }
 
 // look says whether the trial is over. One that has had its jobs, but is too short
-// to tell, drops its first half and goes on.
+// to tell, goes on. It drops its first half if the delay is on the move.
 func (t *trial) look(dwell float64) ending {
 	p := &t.Progress
 	if t.Limit.Budget > 0 && p.Harm > t.Limit.Budget {
@@ -153,29 +158,33 @@ func (t *trial) look(dwell float64) ending {
 		return overloaded
 	}
 	first, second := p.Halves[0], p.Halves[1]
+	long := all.Jobs >= leastSojourns*all.inSystem()
+	alarming := t.Alarm > 0 && cmp.Or(second, first).MeanSojourn() > t.Alarm
 	leftOver := t.Draining && second.Jobs > 0 && first.MeanSojourn() > aftermath*second.MeanSojourn()
-	if t.Exact || all.Jobs >= leastSojourns*all.inSystem() && !leftOver {
+	if t.Exact || long && !alarming && !leftOver {
 		return complete
 	}
-	if second.Jobs == 0 {
+	if second.Jobs == 0 { // one summary has filled the trial, and a trend takes two
 		t.Length = max(t.Length, 2*first.Jobs)
 		return running
 	}
 
 	rise := second.MeanSojourn() - first.MeanSojourn()
-	rate := rise / (all.Seconds / 2)
-	if rate > growthRate && rise > growthScore*math.Hypot(first.standardError(), second.standardError()) {
-		p.Growing++
-	} else {
+	rate, plain := rise/(all.Seconds/2), math.Abs(rise) > trendScore*math.Hypot(first.standardError(), second.standardError())
+	p.Growing++
+	if rate < growthRate || !plain {
 		p.Growing = 0
 	}
-	if p.Growing > t.Doubts || t.Backlog && !t.Draining && rate > -drainRate {
+	switch {
+	case leftOver || rate < -drainRate && (plain || t.Backlog || t.Draining):
+		p.Halves = [2]stretch{second}
+	case alarming || t.Backlog || t.Alarm == 0 && p.Growing >= growthLooks:
 		return overloaded
+	case p.Growing > 0:
+		p.Halves, t.Length = [2]stretch{second}, extension*t.Length
+	default:
+		p.Halves, t.Length = [2]stretch{all.stretch}, extension*t.Length
 	}
-	if rate > -drainRate {
-		t.Length *= extension
-	}
-	p.Halves = [2]stretch{second}
 	return running
 }
 

@@ -108,7 +108,7 @@ var Further = []Case{
 		Rate: 100, Capacity: cores(1), Slots: one,
 		Work:  func(r *rand.Rand, theta float64) float64 { return (0.001 + 0.008/(1+300*theta)) * r.ExpFloat64() },
 		Delay: func(r *rand.Rand, theta float64) float64 { return theta * r.Float64() },
-	}, 0, 0.2, 0.1, 0, 0, 0.0063, 0, 0},
+	}, 0, 0.2, 0.1, 0, 0, 0.0083, 0, 0},
 	// Five jobs a second.
 	{"slow", Service{Rate: 5, Work: exponential(0.2), Capacity: speed}, 1.05, 6, 1.3, 0, 0.2, 2, 0, 0},
 }
