@@ -79,7 +79,14 @@ func TestEveryValidMethodFindsTheSteadyStateGradient(t *testing.T) {
 			t.Run(name+"/"+method, func(t *testing.T) {
 				t.Parallel()
 				// Batches are pooled into groups so long that they are all but independent.
-				const groups, jobs = 30, 5000
+				const jobs = 5000
+				groups, traits := 30, o.Method.Traits()
+				if traits.SeparateJobs || traits.Likelihood && !traits.Regenerative { // these are noisy,
+					groups = 120
+					if traits.Likelihood && name == "series" { // most of all beside a busier station
+						groups = 300
+					}
+				}
 				means, each := make([][]float64, len(c.want)), int(max(jobs/cmp.Or(v.size, 16), 1))
 				for p := range means {
 					means[p] = make([]float64, groups+1)
@@ -167,7 +174,7 @@ func TestCurvature(t *testing.T) {
 	r := newRig(t, []float64{0.5, 0.8}, queue.Station{Scale: param(0)})
 	r.model.Admit = param(1)
 	var sums [4][]float64
-	r.batches(t, gradient.Options{Curvature: true}, gradient.Batch{Size: 5000}, 60, func(est *gradient.Estimate) {
+	r.batches(t, gradient.Options{Curvature: true}, gradient.Batch{Size: 5000}, 200, func(est *gradient.Estimate) {
 		for i, c := range est.Curvature {
 			sums[i] = append(sums[i], c)
 		}

@@ -99,7 +99,7 @@ func TestAGivenGainIsAppliedExactly(t *testing.T) {
 // The least possible variance is H⁻²/k. The gain factor a = 1.3 multiplies it by
 // a²/(2a − 1), and averaging the iterates as well by 2a/(2a − 1).
 func TestTheAutomaticGainIsEfficientAndItsIntervalHonest(t *testing.T) {
-	const runs, samples = 300, 30_000
+	const runs, samples = 500, 30_000
 	for average, factor := range map[bool]float64{false: 1.69 / 1.6, true: 2.6 / 1.6} {
 		var squares, covered []float64
 		for run := range runs {

@@ -34,13 +34,20 @@ func init() {
 	}
 }
 
-// MeanIs fails the test unless the mean of independent samples lies within
-// four standard errors of want.
+// mostError is the largest standard error, as a fraction of the value wanted, that
+// [MeanIs] accepts. Four of them must tell that value from one a third away.
+const mostError = 0.08
+
+// MeanIs fails the test unless the mean of independent samples lies within four
+// standard errors of want, and that error is small: noise must not buy a pass.
+// Where want is 0, add the size of what is measured to it and to the samples.
 func MeanIs(t testing.TB, what string, samples []float64, want float64) {
 	t.Helper()
 	mean, sd := stat.MeanStdDev(samples, nil)
 	se := stat.StdErr(sd, float64(len(samples)))
 	if !(math.Abs(mean-want) <= 4*se+1e-12*math.Abs(want)) {
 		t.Errorf("%s = %.6g ± %.2g, want %.6g", what, mean, se, want)
+	} else if se > mostError*math.Abs(want) {
+		t.Errorf("%s = %.6g ± %.2g is too noisy to confirm %.6g: take more samples", what, mean, se, want)
 	}
 }
