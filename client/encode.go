@@ -37,11 +37,12 @@ func newEncoder(instance string) *encoder {
 func (e *encoder) encode(jobs []Job, limit int) (message []byte, n int) {
 	b := append(e.message[:0], '[')
 	for ; n < len(jobs); n++ {
-		longer := append(e.appendJob(b, &jobs[n]), ',')
-		if len(longer) > limit && n > 0 {
+		full := len(b)
+		b = append(e.appendJob(b, &jobs[n]), ',')
+		if len(b) > limit && n > 0 {
+			b = b[:full]
 			break
 		}
-		b = longer
 	}
 	b[len(b)-1] = ']'
 	e.message = b

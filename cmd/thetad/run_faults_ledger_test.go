@@ -64,9 +64,9 @@ func (s *scene) listen() {
 	}
 }
 
-// withUpdates repeats a request about the stream of updates until it succeeds, and
-// reports whether there is such a stream.
-func (s *scene) withUpdates(request func(context.Context, jetstream.Stream) error) (exists bool) {
+// withUpdates repeats a request about the stream of updates until it succeeds, or
+// there is no such stream.
+func (s *scene) withUpdates(request func(context.Context, jetstream.Stream) error) {
 	bustest.Eventually(s.t, "the server answers", func() bool {
 		ctx, cancel := context.WithTimeout(s.t.Context(), 5*time.Second)
 		defer cancel()
@@ -74,10 +74,8 @@ func (s *scene) withUpdates(request func(context.Context, jetstream.Stream) erro
 		if err == nil {
 			err = request(ctx, stream)
 		}
-		exists = err == nil
-		return exists || errors.Is(err, jetstream.ErrStreamNotFound)
+		return err == nil || errors.Is(err, jetstream.ErrStreamNotFound)
 	})
-	return exists
 }
 
 // await returns the newest update, once it has counted so many jobs.

@@ -99,6 +99,8 @@ type Lease struct {
 type written struct {
 	data  []byte
 	fence uint64 // where the stream is known to end; a write is refused if it does not
+
+	missed int // how many checks in a row have not found it there
 }
 
 // Claim takes the lead by committing data, provided that last is still the
@@ -132,6 +134,7 @@ func (s *Store) Claim(ctx context.Context, last Commit, data []byte, alive func(
 
 // Release lets a standby take over at once.
 func (l *Lease) Release() {
+	l.store.forgetting.Store(nil)
 	for _, roll := range l.rolls {
 		_ = roll.Unsubscribe() // it fails only on a closed connection
 	}
@@ -270,36 +273,6 @@ func (l *Lease) holds(ctx context.Context, commits tail) error {
 		return ErrFenced
 	}
 	return err
-}
-
-// Keep returns [ErrFenced] if the lease has passed to another. Otherwise it stores
-// the last commit and the last update again if the server has lost them. While the
-// server does not answer it reports false, and does not wait.
-func (l *Lease) Keep(ctx context.Context) (answered bool, err error) {
-	var commits, updates tail
-	err = l.store.try(ctx, func(ctx context.Context) (err error) {
-		if commits, err = l.store.tail(ctx, l.store.commits); err != nil {
-			return err
-		}
-		if updates, err = l.store.tail(ctx, l.store.updates); err != nil {
-			return err
-		}
-		return l.holds(ctx, commits)
-	})
-	if errors.Is(err, ErrFenced) {
-		return true, err
-	} else if err != nil {
-		return false, nil
-	}
-	if !l.commit.ends(commits) {
-		l.store.log.Warn("the last commit is damaged or gone, and is stored again")
-		err = l.Commit(ctx, l.commit.data)
-	}
-	if err == nil && l.update.data != nil && !l.update.ends(updates) {
-		l.store.log.Warn("the last update is damaged or gone, and is published again")
-		err = l.publish(ctx, true)
-	}
-	return true, err
 }
 
 // ClearHistory removes the trajectory of an earlier run.

@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -58,10 +59,10 @@ func (s *Store) try(ctx context.Context, request func(context.Context) error) er
 	return request(ctx)
 }
 
-// Trouble returns why a request has been failing for some time, or nil if none
-// has. It is safe for concurrent use.
+// Trouble returns why the store has been failing for some time, or nil if it has
+// not. It is safe for concurrent use.
 func (s *Store) Trouble() error {
-	if err := s.waiting.Load(); err != nil {
+	if err := cmp.Or(s.waiting.Load(), s.forgetting.Load()); err != nil {
 		return *err
 	}
 	return nil

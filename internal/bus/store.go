@@ -42,7 +42,9 @@ type Store struct {
 	history history
 	reached atomic.Bool           // whether JetStream has ever answered
 	bounded atomic.Bool           // whether the account wants a bound on the bytes of every stream
-	waiting atomic.Pointer[error] // why a request is being repeated
+
+	waiting    atomic.Pointer[error] // why a request is being repeated
+	forgetting atomic.Pointer[error] // which stream keeps losing what it has acknowledged
 }
 
 // NewStore returns the store of a run. It does not touch the server.

@@ -196,3 +196,23 @@ func TestAStaleLeaderCannotWriteToStreamsThatWereMadeAnew(t *testing.T) {
 		t.Errorf("with the updates made anew, a stale leader gets %v", err)
 	}
 }
+
+func TestAStreamThatKeepsLosingItsUpdatesIsTrouble(t *testing.T) {
+	t.Parallel()
+	ctx, s := t.Context(), newStore(bustest.Start(t), 1)
+	lease := claim(ctx, s)
+	check(t, lease.Publish(ctx, update(1)))
+	stream := must(s.js.Stream(ctx, s.updates().Name))
+	for range checksPerRestore - 1 {
+		check(t, stream.Purge(ctx))
+		must(lease.Keep(ctx))
+	}
+	if stored := must(stream.Info(ctx)).State.LastSeq; s.Trouble() == nil || stored != missesOfBroken {
+		t.Errorf("the update was stored %d times, and the trouble is %v", stored, s.Trouble())
+	}
+	check(t, s.js.DeleteStream(ctx, s.updates().Name))
+	must(lease.Keep(ctx))
+	if last, _, err := s.LastUpdate(ctx); err != nil || last.Seq != 1 || s.Trouble() != nil {
+		t.Errorf("in a new stream the last update is %d (%v), and the trouble is %v", last.Seq, err, s.Trouble())
+	}
+}
