@@ -89,7 +89,8 @@ func Join(c Config) (*Service, error) {
 	s.origin.Store(new(time.Now()))
 
 	var err error
-	if s.nc, err = nats.Connect(c.URL, append(s.natsOptions(), c.NATS...)...); err != nil {
+	s.nc, err = nats.Connect(c.URL, append(s.natsOptions(), c.NATS...)...)
+	if err != nil {
 		return nil, fmt.Errorf("thetad: %w", err)
 	}
 	producer, err := NewProducer(s.nc, c.Name)

@@ -65,13 +65,15 @@ func (w *watchCommand) run(ctx context.Context, name string, stdout io.Writer) e
 	var last client.Update
 	for u, failure := range watcher.Updates(ctx, nc) {
 		silent.Stop()
-		if err = failure; err == nil {
+		err = failure
+		if err == nil {
 			err = w.print(stdout, u, last)
 		}
 		if err == nil && !maps.Equal(u.Theta, last.Theta) {
 			hook.apply(u)
 		}
-		if last = u; err != nil || u.State == client.Done {
+		last = u
+		if err != nil || u.State == client.Done {
 			break
 		}
 	}

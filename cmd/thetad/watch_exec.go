@@ -73,7 +73,8 @@ func (h *hook) serve(ctx context.Context) (err error) {
 		case ctx.Err() != nil, !h.all && len(h.changes) > 0 && time.Since(c.heard) > hookStale:
 			continue
 		}
-		if retry, err = nil, h.command(ctx, c.Update).Run(); err != nil && ctx.Err() == nil {
+		retry, err = nil, h.command(ctx, c.Update).Run()
+		if err != nil && ctx.Err() == nil {
 			h.log.Warn("--exec failed", zap.String("theta", formatTheta(c.Theta)), zap.Error(err))
 			retry = time.After(hookRetry)
 		}
@@ -94,7 +95,8 @@ func (h *hook) command(ctx context.Context, u client.Update) *exec.Cmd {
 			cmd.Env = append(cmd.Env, "THETA_"+strings.ToUpper(name)+"="+strconv.FormatFloat(value, 'f', -1, 64))
 		}
 	}
-	if cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr; h.json {
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	if h.json {
 		cmd.Stdout = os.Stderr
 	}
 	return cmd

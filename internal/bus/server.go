@@ -63,7 +63,8 @@ func StartServer(o ServerOptions, log *zap.Logger) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{options: options, log: log}
-	if options.StoreDir, s.release, err = takeStore(o.Store); err != nil {
+	options.StoreDir, s.release, err = takeStore(o.Store)
+	if err != nil {
 		return nil, err
 	}
 	if err := s.start(); err != nil {
@@ -132,7 +133,8 @@ func (o ServerOptions) options() (*server.Options, error) {
 		options.Port = server.RANDOM_PORT
 	}
 	if o.TokenFile != "" {
-		if options.Authorization, err = readToken(o.TokenFile); err != nil {
+		options.Authorization, err = readToken(o.TokenFile)
+		if err != nil {
 			return nil, err
 		}
 	} else if !address.IP.IsLoopback() {
@@ -140,7 +142,8 @@ func (o ServerOptions) options() (*server.Options, error) {
 	}
 	if o.TLSCert != "" || o.TLSKey != "" || o.TLSCA != "" {
 		files := server.TLSConfigOpts{CertFile: o.TLSCert, KeyFile: o.TLSKey, CaFile: o.TLSCA, Verify: o.TLSCA != ""}
-		if options.TLSConfig, err = server.GenTLSConfig(&files); err != nil {
+		options.TLSConfig, err = server.GenTLSConfig(&files)
+		if err != nil {
 			return nil, &input.Error{Err: err}
 		}
 		if len(options.TLSConfig.Certificates) == 0 {
@@ -155,7 +158,8 @@ func (o ServerOptions) options() (*server.Options, error) {
 // lose messages.
 func takeStore(folder string) (path string, release func(), err error) {
 	if folder == "" {
-		if folder, err = os.MkdirTemp("", "thetad-"); err != nil {
+		folder, err = os.MkdirTemp("", "thetad-")
+		if err != nil {
 			return "", nil, err
 		}
 		return folder, func() { _ = os.RemoveAll(folder) }, nil

@@ -40,8 +40,8 @@ type Store struct {
 	js      jetstream.JetStream
 	log     *zap.Logger
 	history history
-	reached atomic.Bool           // whether JetStream has ever answered
-	bounded atomic.Bool           // whether the account wants a bound on the bytes of every stream
+	reached atomic.Bool // whether JetStream has ever answered
+	bounded atomic.Bool // whether the account wants a bound on the bytes of every stream
 
 	waiting    atomic.Pointer[error] // why a request is being repeated
 	forgetting atomic.Pointer[error] // which stream keeps losing what it has acknowledged
@@ -130,7 +130,8 @@ func (s *Store) resize(ctx context.Context, of layout) error {
 			return nil
 		}
 		have.MaxMsgs, have.MaxBytes, have.Replicas = c.MaxMsgs, c.MaxBytes, max(have.Replicas, c.Replicas)
-		if _, err = s.js.UpdateStream(ctx, have); codeOf(err) == codeMaxBytesRequired {
+		_, err = s.js.UpdateStream(ctx, have)
+		if codeOf(err) == codeMaxBytesRequired {
 			s.bounded.Store(true) // for the next attempt
 		}
 		return err

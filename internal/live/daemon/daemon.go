@@ -87,11 +87,13 @@ func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
 	}
 	d.show(r.snapshot(time.Now()))
 	if !d.live() {
-		if d.source, err = openReplay(o.Config); err != nil {
+		d.source, err = openReplay(o.Config)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if d.web, err = d.listenWeb(); err != nil {
+	d.web, err = d.listenWeb()
+	if err != nil {
 		return nil, err
 	}
 	d.web.serve(d) // first, so that /healthz answers while NATS is away
@@ -127,7 +129,8 @@ func (d *Daemon) Run(ctx context.Context) error {
 
 func (d *Daemon) end() error {
 	ended := d.options.Ended
-	if d.options.Ended = nil; ended == nil {
+	d.options.Ended = nil
+	if ended == nil {
 		return nil
 	}
 	return ended(d.Current())

@@ -49,7 +49,8 @@ func (f *feed) open(ctx context.Context, in *intake.Intake) error {
 	if err != nil {
 		return err
 	}
-	if f.stream, f.stall = extent.ID, leastStall; in.Stream() != extent.ID {
+	f.stream, f.stall = extent.ID, leastStall
+	if in.Stream() != extent.ID {
 		in.Attach(extent)
 	}
 	f.reopen(ctx, in)
@@ -70,7 +71,8 @@ func (f *feed) tend(ctx context.Context, in *intake.Intake) (changed bool) {
 		return false
 	}
 	heard := f.heard || len(f.messages()) > 0
-	if f.heard = false; heard {
+	f.heard = false
+	if heard {
 		f.stall = leastStall
 	}
 	extent, err := f.store.Extent(ctx)
@@ -86,7 +88,8 @@ func (f *feed) tend(ctx context.Context, in *intake.Intake) (changed bool) {
 	case stalled:
 		// No later message may come to reveal a gap, and a reader may stop at a damaged one.
 		next, err := f.store.Readable(ctx, f.stream, in.Next())
-		if changed = err == nil && next > in.Next(); changed {
+		changed = err == nil && next > in.Next()
+		if changed {
 			in.SkipTo(next)
 		}
 	case f.reader != nil && f.reconnects == f.nc.Stats().Reconnects:
@@ -127,7 +130,8 @@ func lasted(since *time.Time, holds bool, d time.Duration) bool {
 func (f *feed) reopen(ctx context.Context, in *intake.Intake) {
 	f.close()
 	f.reconnects, f.stalled = f.nc.Stats().Reconnects, time.Time{}
-	if f.reader, f.failure = f.store.Read(ctx, f.stream, in.Next()); f.failure != nil {
+	f.reader, f.failure = f.store.Read(ctx, f.stream, in.Next())
+	if f.failure != nil {
 		f.log.Warn("cannot read jobs yet", zap.Error(f.failure))
 	}
 }

@@ -64,7 +64,8 @@ func (d *Daemon) takeOver(writes context.Context, last bus.Commit, stoodBy bool)
 	if err != nil {
 		return nil, err
 	}
-	if t.lease, err = d.store.Claim(writes, last, claim, d.pulse.alive); err != nil {
+	t.lease, err = d.store.Claim(writes, last, claim, d.pulse.alive)
+	if err != nil {
 		return nil, err
 	}
 	d.options.Reset, d.seen = false, claim
@@ -131,7 +132,8 @@ func (t *term) begin() (extent bus.Extent, err error) {
 		return extent, nil
 	}
 	// Jobs are taken from here on, though nobody reads them yet.
-	if extent, err = t.store.OpenJobs(t.writes); err != nil {
+	extent, err = t.store.OpenJobs(t.writes)
+	if err != nil {
 		return extent, err
 	}
 	position := extent.First - 1

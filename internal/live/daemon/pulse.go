@@ -35,7 +35,8 @@ func newPulse(log *zap.Logger, status func() string) *pulse {
 	p := &pulse{period: 500 * time.Millisecond, log: log, status: status, origin: time.Now()}
 	p.contacted.Store(-int64(silence))
 	var err error
-	if p.watchdog, err = systemd.SdWatchdogEnabled(false); err != nil {
+	p.watchdog, err = systemd.SdWatchdogEnabled(false)
+	if err != nil {
 		log.Warn("systemd's watchdog", zap.Error(err))
 	}
 	if p.watchdog > 0 {

@@ -134,10 +134,12 @@ func sameNews(a, b client.Update) bool {
 func (t *term) number(u client.Update) (err error) {
 	t.run.Seq++
 	u.Seq, u.Tried = t.run.Seq, nil // the history would hold each trial a hundred times
-	if t.lastText, err = json.Marshal(u); err != nil {
+	t.lastText, err = json.Marshal(u)
+	if err != nil {
 		return fmt.Errorf("encoding update %d: %w", u.Seq, err)
 	}
-	if t.last = u; t.live() {
+	t.last = u
+	if t.live() {
 		t.run.intake.Published(u.Time, t.run.Theta)
 	}
 	return nil
