@@ -45,6 +45,14 @@ func NewProducer(nc *nats.Conn, name string) (*Producer, error) {
 	return &Producer{js: js, subject: JobsSubject(name), id: rand.Text()}, nil
 }
 
+// Next returns the producer's name, and the sequence number of its next message.
+func (p *Producer) Next() (name string, sequence uint64) { return p.id, p.sequence + 1 }
+
+// Resume takes the place of an earlier producer, given what its [Producer.Next]
+// returned. A program that stores these with a message can send that again after
+// a crash, and it still counts once.
+func (p *Producer) Resume(name string, sequence uint64) { p.id, p.sequence = name, sequence-1 }
+
 // Send publishes one job in JSON, or an array of them, and returns once the
 // server has stored it. It tries until then, or until ctx ends. An array that is
 // too large for the server goes in parts.

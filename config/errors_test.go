@@ -162,7 +162,7 @@ func TestBadStationsAndConstraints(t *testing.T) {
 func TestBadTrace(t *testing.T) {
 	refuses(t, "theta.x = { min = 0.1, max = 1 }\n[queue]\nsource = 'trace'\n[queue.trace]\n", []bad{
 		{"", "q.toml:4: queue.trace.file: a trace needs a file"},
-		{"file = 'a'", "q.toml:4: queue.trace.arrival: is not set"},
+		{"file = 'a'\nwork = 'w'", "q.toml:4: queue.trace.arrival: is not set"},
 		{"file = 'a'\narrival = 'a'\nend = 'e'", "queue.trace.theta: the log depends on the value that x had"},
 		{"file = 'a'\narrival = 'a'\nend = 'e'\ntheta.x = 0", "q.toml:8: queue.trace.theta: no log can have been written at this setting"},
 		{"file = 'a'\narrival = 'a'\nend = 'e'\ntheta.y = 1", `"y" is not a parameter`},

@@ -38,6 +38,16 @@ func (c *Config) Open(run uint64) (Jobs, error) {
 	return jobs, nil
 }
 
+// LogOf returns the reader behind jobs that [Config.Open] returned, or nil if they
+// are simulated. It tells what the log observed of each job, and whether the model fits.
+func LogOf(jobs Jobs) *trace.Reader {
+	if b, ok := jobs.(*budgeted); ok {
+		jobs = b.Jobs
+	}
+	reader, _ := jobs.(*trace.Reader)
+	return reader
+}
+
 type simulated struct{ *queue.Simulated }
 
 func (simulated) Warnings() []string { return nil }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strings"
 	"time"
 	_ "time/tzdata" // for systems without a database of zones
 
@@ -14,7 +15,8 @@ import (
 )
 
 var traceKeys = []string{
-	"queue.trace.file arrival start end sojourn work instance station theta",
+	"queue.trace.file format pattern columns where failed",
+	"queue.trace.arrival start end sojourn work instance station theta",
 	"queue.trace.time_unit duration_unit date_order decimal delimiter time_zone reorder max_unreadable",
 	"queue.trace.stages.*.work start end",
 }
@@ -37,9 +39,7 @@ func (r *reader) readTrace() {
 	}
 
 	f := &r.Trace.Format
-	column := func(key string) string { return table.Get(key).Text("") }
-	f.Arrival, f.Start, f.End, f.Sojourn, f.Work = column("arrival"), column("start"), column("end"), column("sojourn"), column("work")
-	f.Instance, f.Station = column("instance"), column("station")
+	readColumns(table, f)
 	r.readStages(table.Get("stages"))
 	readNotation(table, f)
 
@@ -53,13 +53,75 @@ func (r *reader) readTrace() {
 	r.readLoggedTheta(table.Get("theta"))
 }
 
+// ParseTraceKeys reads keys of [queue.trace] that stand alone, each as key=value,
+// for a log that is read without a model. It also returns the names of the
+// parameters that the format's Theta has settings for.
+func ParseTraceKeys(sets ...string) (f trace.Format, parameters []string, err error) {
+	const prefix = "queue.trace."
+	doc, err := document.Read("--set", strings.NewReader("[queue.trace]"))
+	for i := 0; err == nil && i < len(sets); i++ {
+		err = doc.Set(prefix + strings.TrimPrefix(sets[i], prefix))
+	}
+	if err == nil {
+		err = schema.Check(doc)
+	}
+	if err != nil {
+		return f, nil, err
+	}
+	table := doc.Root().Find("queue.trace")
+	readColumns(table, &f)
+	readNotation(table, &f)
+	for _, v := range table.Get("stages").Fields() {
+		f.Stages = append(f.Stages, readStage(v))
+	}
+	for _, v := range table.Get("theta").Fields() {
+		var s trace.Setting
+		if v.IsText() {
+			s.Column = v.Text("")
+		} else {
+			s.Value = v.Float(0)
+		}
+		f.Theta, parameters = append(f.Theta, s), append(parameters, v.Key())
+	}
+	return f, parameters, doc.Err()
+}
+
+// readColumns reads the keys that say where the jobs are in the log.
+func readColumns(table document.Value, f *trace.Format) {
+	text := func(key string) string { return table.Get(key).Text("") }
+	f.Name = document.Choice(table.Get("format"), "", append([]string{trace.Auto}, trace.Formats()...)...)
+	f.Pattern, f.Where, f.Failed = text("pattern"), text("where"), text("failed")
+	for _, name := range table.Get("columns").List() {
+		f.Columns = append(f.Columns, name.Text(""))
+	}
+	f.Arrival, f.Start, f.End = readTime(table.Get("arrival")), readTime(table.Get("start")), readTime(table.Get("end"))
+	f.Sojourn, f.Work, f.Instance, f.Station = readTime(table.Get("sojourn")), text("work"), text("instance"), text("station")
+}
+
+// readTime reads the name of a column, or a list of two.
+func readTime(v document.Value) string {
+	if !v.IsList() {
+		return v.Text("")
+	}
+	names := v.List()
+	if len(names) != 2 {
+		v.Failf(`%s is not two columns: write "time", or ["date", "time"]`, v.Show())
+		return ""
+	}
+	return trace.Pair(names[0].Text(""), names[1].Text(""))
+}
+
+func readStage(v document.Value) trace.Stage {
+	return trace.Stage{Work: v.Get("work").Text(""), Start: readTime(v.Get("start")), End: readTime(v.Get("end"))}
+}
+
 func (r *reader) readStages(table document.Value) {
 	if !table.IsSet() {
 		return
 	}
 	stages := make([]trace.Stage, len(r.Model.Stations))
 	for _, v := range table.Fields() {
-		stages[r.station(v, v.Key())] = trace.Stage{Work: v.Get("work").Text(""), Start: v.Get("start").Text(""), End: v.Get("end").Text("")}
+		stages[r.station(v, v.Key())] = readStage(v)
 	}
 	r.Trace.Format.Stages = stages
 }

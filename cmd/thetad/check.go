@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -14,6 +13,7 @@ import (
 
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/queue/trace"
 )
 
 func init() { register(newCheckCommand) }
@@ -75,8 +75,36 @@ type checkedVariant struct {
 }
 
 type checkedTrace struct {
-	File string `json:"file"`
-	Jobs int64  `json:"jobs"`
+	File        string  `json:"file"`
+	Format      string  `json:"format"`
+	Jobs        int64   `json:"jobs"`
+	Failed      int     `json:"failed"`
+	ArrivalRate float64 `json:"arrival_rate"`
+	// The log's own mean, and the model's at the logged θ. A log of work has neither.
+	MeanSojourn     *float64 `json:"mean_sojourn,omitempty"`
+	ReplayedSojourn *float64 `json:"replayed_sojourn,omitempty"`
+}
+
+func newCheckedTrace(file string, s trace.Summary) *checkedTrace {
+	t := &checkedTrace{File: file, Format: cmp.Or(s.Format, trace.Auto), Jobs: int64(s.Jobs), Failed: s.Failed, ArrivalRate: s.ArrivalRate()}
+	if s.Timed {
+		t.MeanSojourn, t.ReplayedSojourn = &s.MeanSojourn, &s.ReplayedSojourn
+	}
+	return t
+}
+
+func (t *checkedTrace) String() string {
+	text := fmt.Sprintf("Log     gives %d jobs, at %.3g a second", t.Jobs, t.ArrivalRate)
+	if t.Format != trace.Auto {
+		text += ", in the format " + t.Format
+	}
+	if t.Failed > 0 {
+		text += fmt.Sprintf("; %d failed", t.Failed)
+	}
+	if t.MeanSojourn != nil {
+		text += fmt.Sprintf("\n        its mean sojourn is %.4g s, and that of a replay at the logged θ is %.4g s", *t.MeanSojourn, *t.ReplayedSojourn)
+	}
+	return text + "\n"
 }
 
 func check(ctx context.Context, path string, sets []string) (*checkReport, error) {
@@ -96,12 +124,13 @@ func check(ctx context.Context, path string, sets []string) (*checkReport, error
 		}
 		report.Warnings = append(report.Warnings, slices.Concat(c.Warnings, p.GoalWarnings())...)
 		sameJobs := func(other *config.Config) bool {
-			return other.Budget == c.Budget && reflect.DeepEqual(other.Trace, c.Trace)
+			return other.Budget == c.Budget && problem.Of(other).QueueFingerprint() == p.QueueFingerprint()
 		}
 		if earlier := slices.IndexFunc(configs[:i], sameJobs); earlier >= 0 {
 			variant.Trace = report.Variants[earlier].Trace
 		} else if c.Source == config.SourceTrace && c.Trace.File != "-" {
-			if variant.Trace, err = report.readTrace(ctx, c); err != nil {
+			variant.Trace, err = report.readTrace(ctx, c)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -124,19 +153,18 @@ func (r *checkReport) readTrace(ctx context.Context, c *config.Config) (*checked
 		return nil, err
 	}
 	defer jobs.Close()
-	checked := &checkedTrace{File: c.Trace.File}
+	log := config.LogOf(jobs)
 	for ctx.Err() == nil {
-		block, err := jobs.Next(1 << 16)
+		_, err := jobs.Next(1 << 16)
 		if errors.Is(err, io.EOF) {
 			r.Warnings = append(r.Warnings, jobs.Warnings()...)
-			return checked, nil
+			return newCheckedTrace(c.Trace.File, log.Summary()), nil
 		}
 		if err != nil {
 			return nil, err
 		}
-		checked.Jobs += int64(block.Len())
 	}
-	return nil, fmt.Errorf("interrupted after %d jobs of %s", checked.Jobs, checked.File)
+	return nil, fmt.Errorf("interrupted after %d jobs of %s", log.Summary().Jobs, c.Trace.File)
 }
 
 // String describes the first variant in full, and the others where they differ from it.
@@ -178,7 +206,7 @@ func (v *checkedVariant) parts() []string {
 		}
 	}
 	if v.Trace != nil {
-		parts = append(parts, fmt.Sprintf("Log     gives %d jobs\n", v.Trace.Jobs))
+		parts = append(parts, v.Trace.String())
 	}
 	return parts
 }

@@ -22,6 +22,7 @@ type feedCommand struct {
 	connection *connection
 	wait       time.Duration
 	scrape     scrapeFlags
+	logFile    logFlags
 }
 
 type feedReport struct {
@@ -32,7 +33,7 @@ type feedReport struct {
 func newFeedCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "feed NAME",
-		Short: "Publish jobs, given as JSON lines on standard input",
+		Short: "Send jobs to a live run, from a log, a histogram or standard input",
 		Long: `Feed sends the jobs on standard input to a live run. Each line is a job in JSON, or
 an array of jobs. It sends them in batches, waits out a restart of the daemon or of the
 server, and ends once every job is stored. No job counts twice.
@@ -40,19 +41,30 @@ server, and ends once every job is stored. No job counts twice.
 A line that is not JSON is sent too, for the daemon to count as rejected. Feed then
 goes on, and ends with status 2.
 
+With --log, feed sends the rows of an access log instead, in any format that a trace
+may have. With --follow it goes on as the log grows and is rotated, and after its own
+restart it goes on where it was.
+
 With --prometheus, feed scrapes a histogram of latencies instead, until it is stopped.
 It sends a summary of the new requests at each --every, and whenever θ changes. The
 run must have gradient.method = "experiment".`,
 		Example: `  echo '{"arrival": 10.0, "start": 10.1, "end": 10.4}' | thetad feed api
-  tail -F jobs.log | thetad feed api
+  thetad feed api --log /var/log/nginx/access.log --follow --where 'path != "/healthz"'
   thetad feed api --prometheus http://127.0.0.1:8080/metrics --metric http_request_duration_seconds`,
 		Args: cobra.ExactArgs(1),
 	}
 	f := &feedCommand{app: a, connection: connectFlags(cmd)}
 	cmd.Flags().DurationVar(&f.wait, "wait", 5*time.Second, "how long to wait at first for the server, and for the run")
 	f.scrape.addTo(cmd)
+	f.logFile.addTo(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if f.scrape.wanted(cmd) {
+		switch fromLog, fromHistogram := f.logFile.wanted(cmd), f.scrape.wanted(cmd); {
+		case fromLog && fromHistogram:
+			return input.Errorf("", "the flags of --log do not go with those of --prometheus: keep one source. "+
+				"For a log, --failed is --set failed=…, and --unit is --set duration_unit=…")
+		case fromLog:
+			return f.runLog(cmd.Context(), args[0], cmd.InOrStdin(), cmd.OutOrStdout())
+		case fromHistogram:
 			return f.runScrape(cmd.Context(), args[0], cmd.OutOrStdout())
 		}
 		return f.run(cmd.Context(), args[0], cmd.InOrStdin(), cmd.OutOrStdout())
@@ -73,10 +85,8 @@ func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, std
 	if err != nil {
 		return err
 	}
-	// After a signal, what has been read gets a moment to be stored.
-	sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	sending, cancel := withGrace(ctx)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(2*time.Second, cancel) })()
 
 	var report feedReport
 	var broken error
@@ -87,8 +97,10 @@ func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, std
 		if err := f.send(sending, producer, b.message, report.Lines == 0); err != nil {
 			return fmt.Errorf("the jobs from line %d on did not reach %q: %w", b.line, name, err)
 		}
-		if report.Lines += b.lines; b.fault != "" {
-			if report.Broken++; broken == nil {
+		report.Lines += b.lines
+		if b.fault != "" {
+			report.Broken++
+			if broken == nil {
 				broken = input.Errorf(fmt.Sprint("standard input:", b.line), "%s", b.fault)
 			}
 			if report.Broken <= 10 {
@@ -103,6 +115,15 @@ func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, std
 		return fmt.Errorf("%w (%d of %d lines are broken; the rest are stored)", broken, report.Broken, report.Lines)
 	}
 	return err
+}
+
+// withGrace returns a context that ends a moment after ctx, so that after a signal
+// what has been read can still be stored.
+func withGrace(ctx context.Context) (context.Context, func()) {
+	const grace = 2 * time.Second
+	later, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	return later, func() { stop(); cancel() }
 }
 
 // send gives up only on a run that has never taken a message: its name may be wrong.

@@ -67,7 +67,8 @@ func (b *batcher) read() {
 			return
 		}
 		var line []byte
-		if line, err = b.in.ReadSlice('\n'); errors.Is(err, bufio.ErrBufferFull) {
+		line, err = b.in.ReadSlice('\n')
+		if errors.Is(err, bufio.ErrBufferFull) {
 			stub := bytes.Clone(line[:min(len(line), 64)])
 			for errors.Is(err, bufio.ErrBufferFull) {
 				_, err = b.in.ReadSlice('\n')
@@ -96,7 +97,8 @@ func (b *batcher) add(line []byte, number int64) {
 		if len(b.open.message)+len(line)+2 > min(batchBytes, b.limit) || b.open.lines == batchLines {
 			b.flush()
 		}
-		if b.open.lines++; b.open.lines == 1 {
+		b.open.lines++
+		if b.open.lines == 1 {
 			b.open.line, b.open.message = number, []byte{'['}
 		}
 		b.open.message = append(append(b.open.message, line...), ',')
@@ -122,7 +124,8 @@ func (b *batcher) alone(one batch) {
 // flush closes the open batch, and reports whether anyone still listens.
 func (b *batcher) flush() bool {
 	full := b.open
-	if b.open = (batch{}); full.lines == 0 {
+	b.open = batch{}
+	if full.lines == 0 {
 		return true
 	}
 	full.message[len(full.message)-1] = ']'

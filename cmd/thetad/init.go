@@ -23,6 +23,7 @@ type initCommand struct {
 	*app
 	file, source, from string
 	force              bool
+	proposal           *trace.Proposal // nil unless there is a log
 }
 
 func newInitCommand(a *app) *cobra.Command {
@@ -31,16 +32,16 @@ func newInitCommand(a *app) *cobra.Command {
 		Use:   "init [FILE]",
 		Short: "Write a commented configuration to start from",
 		Long: `Init writes a configuration for a simulated queue, a live service or a log to FILE,
-or else to standard output. For a log it proposes the columns, and fits the bounds and
-the cost to the first rows. If the log leaves something open, init still writes its
-draft, says what to add, and exits with status 2.`,
+or else to standard output. For a log it recognizes the format or proposes the columns,
+counts the servers, and says what it found in the first rows. If it is unsure of a
+column or a unit, it still writes its draft, lists the candidates, and exits with status 2.`,
 		Example: "  thetad init queue.toml\n  thetad init checkout.toml --source live\n  thetad init requests.toml --from requests.csv",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 1 && args[0] != "-" {
 				c.file = args[0]
 			}
-			return c.run(cmd.OutOrStdout())
+			return c.run(cmd.OutOrStdout(), cmd.ErrOrStderr())
 		},
 	}
 	cmd.Flags().StringVar(&c.source, "source", "", "where jobs come from: simulated (the default) or live")
@@ -49,8 +50,8 @@ draft, says what to add, and exits with status 2.`,
 	return cmd
 }
 
-func (c *initCommand) run(stdout io.Writer) error {
-	text, unsettled, err := c.draft()
+func (c *initCommand) run(stdout, stderr io.Writer) error {
+	text, err := c.draft()
 	if err != nil {
 		return err
 	}
@@ -59,56 +60,73 @@ func (c *initCommand) run(stdout io.Writer) error {
 			return err
 		}
 	}
+	conclusion, unsettled := conclude(c.proposal), c.unsettled()
 	switch {
 	case c.json:
-		err = writeJSON(stdout, struct {
-			File string `json:"file,omitempty"`
-			Text string `json:"text"`
-		}{c.file, text})
+		err = writeJSON(stdout, initReport{c.file, text, conclusion})
 	case c.file == "":
+		fmt.Fprint(stderr, conclusion)
 		_, err = io.WriteString(stdout, text)
 	case unsettled == "":
-		_, err = fmt.Fprintf(stdout, "Wrote %s. Read it, then: thetad check %[1]s\n", c.file)
+		_, err = fmt.Fprintf(stdout, "%vWrote %s. Read it, then: thetad check %[2]s\n", conclusion, c.file)
+	default:
+		_, err = fmt.Fprint(stdout, conclusion)
 	}
 	if err == nil && unsettled != "" {
-		return input.Errorf(c.file, "the draft is written, but cannot read the log yet: %s", unsettled)
+		return input.Errorf(c.file, "the draft is written, but %s", unsettled)
 	}
 	return err
 }
 
-// draft returns the configuration and, if that cannot read its log yet, why.
-func (c *initCommand) draft() (text, unsettled string, err error) {
+type initReport struct {
+	File  string      `json:"file,omitempty"`
+	Text  string      `json:"text"`
+	Trace *conclusion `json:"trace,omitempty"`
+}
+
+// draft returns the configuration.
+func (c *initCommand) draft() (string, error) {
 	switch source := config.Source(c.source); {
 	case c.from != "" && (source == "" || source == config.SourceTrace):
 		return c.draftFromLog()
 	case c.from != "":
-		return "", "", input.Errorf("--source", "%q does not go with --from, which makes the source a trace: leave one out", source)
+		return "", input.Errorf("--source", "%q does not go with --from, which makes the source a trace: leave one out", source)
 	case source == "" || source == config.SourceSimulated:
-		return starter.Simulated, "", nil
+		return starter.Simulated, nil
 	case source == config.SourceLive:
-		return starter.Live, "", nil
+		return starter.Live, nil
 	}
-	return "", "", input.Errorf("--source", "%q is not simulated or live: use one of these or, for a trace, --from LOG", c.source)
+	return "", input.Errorf("--source", "%q is not simulated or live: use one of these or, for a trace, --from LOG", c.source)
 }
 
-func (c *initCommand) draftFromLog() (text, unsettled string, err error) {
-	proposal, err := trace.Propose(c.from)
+func (c *initCommand) draftFromLog() (string, error) {
+	p, err := trace.Propose(c.from)
 	if err != nil {
-		return "", "", err
+		return "", err
 	}
-	if proposal.Rows == 0 {
-		unsettled = strings.Join(proposal.Warnings, "; ")
-	} else {
-		for _, warning := range proposal.Warnings {
+	c.proposal = &p
+	if p.Rows > 0 {
+		for _, warning := range p.Warnings {
 			c.log.Warn(warning)
 		}
 	}
 	path, err := c.pathOfLog()
 	if err != nil {
-		return "", "", err
+		return "", err
 	}
-	text, err = starter.Trace(path, proposal)
-	return text, unsettled, err
+	return starter.Trace(path, p)
+}
+
+// unsettled returns why the draft is not to be used as it is, or "".
+func (c *initCommand) unsettled() string {
+	switch p := c.proposal; {
+	case p == nil:
+	case p.Doubts != nil:
+		return "you must settle this in it: " + strings.Join(p.Doubts, "; ")
+	case p.Rows == 0:
+		return "cannot read the log yet: " + strings.Join(p.Warnings, "; ")
+	}
+	return ""
 }
 
 // pathOfLog returns the log's path as seen from the configuration. It is

@@ -12,10 +12,11 @@ import (
 // first. So such a date is read provisionally, and if the order turns out to be
 // the other, all later times are shifted to keep the gaps true.
 type calendar struct {
-	unit  Unit
-	scale scale // of unit
-	zone  *time.Location
-	order DateOrder
+	unit     Unit
+	scale    scale // of unit
+	anyEpoch bool  // a date counted from 1970 shows its unit, as none other is to be expected
+	zone     *time.Location
+	order    DateOrder
 
 	last      instant // the first time in the latest row, unshifted
 	started   bool
@@ -112,6 +113,10 @@ func isCompact(text []byte) bool {
 }
 
 func (c *calendar) numeric() (instant, error) {
+	if c.unit == "" && c.anyEpoch {
+		c.unit = c.number.epochUnit()
+		c.scale = scales[c.unit]
+	}
 	if c.unit == "" && (!c.started || c.maybeDays) && c.number.epochUnit() != Seconds {
 		return instant{}, errWhichUnit
 	}

@@ -19,6 +19,10 @@ type column struct {
 	kind kind
 	cell []byte // its text in the current row
 
+	optional bool    // if the log lacks it, its cells are empty
+	addend   *column // in the current row, a duration to add: see [Pair]
+	unit     Unit    // of an addend, if its name has one
+
 	mark  byte // its decimal mark; 0 until known
 	plain bool // it has held a duration or an amount as a plain number
 	spelt bool // it has held an amount as a duration, such as 12ms
@@ -32,17 +36,21 @@ const (
 	kindTime
 )
 
-// A scanner finds the cells of rows. It is a table or JSON Lines.
+// A scanner finds the cells of rows. There is one for each way to lay them out.
 type scanner interface {
-	// scan reads a row and sets each column's cell. Its error is errNoRow, a
-	// flaw, or the end of the text.
+	// scan reads a row and sets each column's cell. Its error is errNoRow,
+	// errMessage, a flaw, or the end of the text.
 	scan() error
 	// isHeader reports whether the row just read names the columns again.
 	isHeader() bool
 }
 
-// errNoRow stands for a line that claims to be no job: a blank or a comment.
-var errNoRow = errors.New("no row")
+// What is passed over, and is no fault of the log.
+var (
+	errNoRow    = errors.New("a blank or a comment")
+	errMessage  = errors.New("a message that is not about a job")
+	errExcluded = errors.New("a row that is not a job")
+)
 
 // A flaw is why a row cannot be read. The row is skipped and counted.
 type flaw string
@@ -95,21 +103,26 @@ func matches(names []string, name string) []int {
 	return folded
 }
 
+// indexes returns where each column is among names, or -1 for an optional one that
+// is not. It fails unless each other column is there once.
+func indexes(columns []*column, names []string) (index []int, ok bool) {
+	for _, c := range columns {
+		found := matches(names, c.name)
+		if len(found) != 1 && !c.optional {
+			return nil, false
+		}
+		index = append(index, append(found, -1)[0])
+	}
+	return index, true
+}
+
 func missingColumn(place string, c *column, names []string) error {
-	const most = 40
-	var list []string
-	for _, name := range names[:min(len(names), most)] {
-		list = append(list, quote(name))
-	}
-	if len(names) > most {
-		list = append(list, "…")
-	}
 	hint := ""
 	if near := input.Nearest(c.name, names); near != "" {
 		hint = fmt.Sprintf(" (did you mean %s?)", quote(near))
 	}
 	return input.Errorf(place, "there is no column %q%s: set %s%s to one of %s",
-		c.name, hint, keyPrefix, c.key, strings.Join(list, ", "))
+		c.name, hint, keyPrefix, c.key, list(names))
 }
 
 // quote makes a log's text fit for a one-line message.

@@ -2,6 +2,8 @@ package trace
 
 import (
 	"math"
+	"slices"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -13,13 +15,25 @@ import (
 // leaves open. Messages call each field by its key in a configuration file,
 // given here in brackets.
 //
-// A log has either Arrival and Work, or any two of Arrival, End and Sojourn.
+// A log has either Arrival and Work, or any two of Arrival, End and Sojourn. A
+// tool's format, named or recognized, supplies the keys that are not set.
 type Format struct {
+	// Name [format] is one of [Formats]. If it is empty or [Auto] and no column
+	// is named, the log must show which.
+	Name string
+	// Pattern [pattern] is a regular expression, whose named groups are the columns.
+	Pattern string
+	// Columns [columns] names those of a table without a header.
+	Columns []string
+
 	Arrival string // [arrival] the column of the time at which a job arrived
 	Start   string // [start] of the time at which its service started
 	End     string // [end] of the time at which it left
 	Sojourn string // [sojourn] of the duration from arrival to end
 	Work    string // [work] of its amount of work
+
+	Where  string // [where] the condition under which a row is a job, in expr's language
+	Failed string // [failed] and that under which the job failed
 
 	Instance string // [instance] the column of the replica that served a job
 	Station  string // [station] in a parallel layout, of its station's name
@@ -100,8 +114,10 @@ func (f *Format) Check(m *queue.Model) error {
 	if err := f.checkOptions(); err != nil {
 		return err
 	}
-	if err := f.checkColumns(m); err != nil {
-		return err
+	if !f.leavesToLog() {
+		if err := f.checkColumns(m); err != nil {
+			return err
+		}
 	}
 	if len(f.Theta) != m.Parameters {
 		return keyErrorf("theta", "has %d settings, and the queue has %d parameters: give one for each", len(f.Theta), m.Parameters)
@@ -133,10 +149,45 @@ func (f *Format) checkOptions() error {
 	case f.MaxUnreadable != nil && !(*f.MaxUnreadable >= 0 && *f.MaxUnreadable <= 1):
 		return keyErrorf("max_unreadable", "%g is not a share: give a number from 0 to 1", *f.MaxUnreadable)
 	}
-	return nil
+	return f.checkRows()
 }
 
+func (f *Format) isNamed() bool { return f.Name != "" && f.Name != Auto }
+
+// leavesToLog reports whether the columns come from a tool's format.
+func (f *Format) leavesToLog() bool {
+	return f.isNamed() || f.Arrival+f.End+f.Sojourn+f.Work+f.Pattern == "" && f.Stages == nil && f.Columns == nil
+}
+
+// checkRows checks the keys that say how to find the rows, and which to take.
+func (f *Format) checkRows() (err error) {
+	switch {
+	case f.isNamed() && !slices.Contains(Formats(), f.Name):
+		return keyErrorf("format", "%s is not known: use auto or one of %s, or else set pattern or columns", quote(f.Name), strings.Join(Formats(), ", "))
+	case f.Pattern != "" && (f.isNamed() || f.Columns != nil):
+		return keyErrorf("pattern", "takes the place of format and columns: keep one of the three")
+	case f.Columns != nil && f.isNamed():
+		return keyErrorf("columns", "takes the place of format: keep one of the two")
+	case f.Pattern != "":
+		_, err = compilePattern(f.Pattern)
+	}
+	if err == nil && f.Where != "" {
+		_, err = newCondition("where", f.Where)
+	}
+	if err == nil && f.Failed != "" {
+		_, err = newCondition("failed", f.Failed)
+	}
+	return err
+}
+
+// checkColumns reports whether the columns suffice for a model or, if that is nil, for any.
 func (f *Format) checkColumns(m *queue.Model) error {
+	if m == nil {
+		m = &queue.Model{Stations: make([]queue.Station, max(len(f.Stages), 1))}
+		if f.Station != "" {
+			m.Layout = queue.Parallel
+		}
+	}
 	parallel := m.Layout == queue.Parallel
 	switch {
 	case f.Arrival == "" && (f.End == "" || f.Sojourn == ""):

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/thetad/thetad/internal/base/input"
 )
@@ -37,10 +39,32 @@ func guessHeader(l *lines, delimiter string) (names []string, line int, err erro
 	switch {
 	case width == 0:
 		return nil, 0, noJobs(l.name)
-	case count(names, isValue) > 0 && 2*most <= len(names):
-		return nil, 0, input.Errorf(l.place(line), "no header names the columns: add a first line that does, such as arrival,work")
+	case !namesValues(names, rows):
+		return nil, 0, input.Errorf(l.place(line), "%w: add a first line that does, such as arrival,work, or set %scolumns or pattern", errNoHeader, keyPrefix)
 	}
 	return slices.DeleteFunc(names, func(name string) bool { return name == "" }), line, nil
+}
+
+var errNoHeader = errors.New("no header names the columns")
+
+// namesValues reports whether names are a header, and not one of the rows: whether
+// they have words where the rows have times and numbers.
+func namesValues(names []string, rows [][]string) bool {
+	rows = slices.DeleteFunc(slices.Clone(rows), func(row []string) bool { return len(row) != len(names) })
+	labels := 0
+	for i, name := range names {
+		if _, isStamp := parseStamp([]byte(name)); isStamp {
+			return false
+		}
+		values := count(rows, func(row []string) bool { return isValue(row[i]) })
+		if values > 0 && 2*values >= len(rows)-1 && isWord(name) && strings.ContainsFunc(name, unicode.IsLetter) {
+			labels++
+		}
+	}
+	if labels == 0 {
+		return !strings.ContainsAny(strings.Join(names, ""), "0123456789")
+	}
+	return labels > count(names, isValue)
 }
 
 // likeliestSplit returns the fields of each line, and their commonest number.

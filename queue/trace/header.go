@@ -2,6 +2,10 @@ package trace
 
 import (
 	"bytes"
+	"errors"
+	"math"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/thetad/thetad/internal/base/input"
@@ -17,7 +21,7 @@ func newScanner(l *lines, columns []*column, delimiter string) (scanner, error) 
 	if isJSON, err := skipToJSON(l, columns, &delimiter); err != nil {
 		return nil, err
 	} else if isJSON {
-		return newObjects(l, columns)
+		return newObjects(l, columns, 0)
 	}
 	t := &table{lines: l, columns: columns}
 	header := t.findHeader(delimiter)
@@ -82,48 +86,89 @@ func candidates(delimiter string) []byte {
 	return []byte(delimiter)
 }
 
+// fieldsDirective begins the header of a W3C log, whose names are parted by spaces.
+var fieldsDirective = []byte("#Fields:")
+
 // splitHeader splits a line that may be a header, also one written as a comment.
 func (t *table) splitHeader(line []byte) bool {
 	line = bytes.TrimPrefix(line, []byte("\uFEFF"))
-	line = bytes.TrimPrefix(line, []byte("#Fields:"))
+	line = bytes.TrimPrefix(line, fieldsDirective)
 	return t.split(bytes.TrimPrefix(line, []byte("#")), false) == nil
 }
 
 // bind makes the current row the header if it names every column once.
 func (t *table) bind() bool {
 	names := t.names()
-	index := make([]int, len(t.columns))
-	for i, c := range t.columns {
-		found := matches(names, c.name)
-		if len(found) != 1 {
-			return false
-		}
-		index[i] = found[0]
+	index, ok := indexes(t.columns, names)
+	if !ok || isData(names, index) {
+		return false
 	}
 	t.index, t.width = index, len(names)
 	return true
 }
 
+// isData reports whether a row merely holds the values that the columns are called.
+// Numbers are names if they count the columns, or if another name is a word.
+func isData(names []string, index []int) bool {
+	if slices.ContainsFunc(index, func(i int) bool { return i >= 0 && isWord(names[i]) }) {
+		return false
+	}
+	first, err := strconv.Atoi(names[0])
+	for i, name := range names {
+		if err != nil || name != strconv.Itoa(first+i) {
+			return true
+		}
+	}
+	return false
+}
+
 func (t *table) isHeader() bool { return t.bindLine(t.text, string(t.delimiter)) }
+
+// redeclare takes the columns from a directive in the middle of a log. If one
+// is missing, the rows below cannot be read.
+func (t *table) redeclare(directive []byte) {
+	if !t.bindLine(directive, "") {
+		t.index = slices.Repeat([]int{-1}, len(t.columns))
+	}
+}
 
 func (t *table) whyNoHeader(delimiter string) error {
 	names, line, err := guessHeader(t.lines, delimiter)
 	if err != nil {
 		return err
 	}
-	place := t.lines.place(line)
-	for _, c := range t.columns {
-		if n := len(matches(names, c.name)); n == 0 {
-			return missingColumn(place, c, names)
-		} else if n > 1 {
-			return input.Errorf(place, "%d columns are called %q: rename all but one", n, c.name)
-		}
-	}
-	return input.Errorf(place, "the header cannot be read: set %sdelimiter", keyPrefix)
+	return whyNotBound(t.lines.place(line), t.columns, names)
 }
 
+// newHeadless returns the scanner of a table whose columns have the given names.
+// It takes the delimiter from the given line, or else from the first row.
+func newHeadless(l *lines, columns []*column, names []string, delimiter string, line int) (*table, error) {
+	t := &table{lines: l, columns: columns, width: len(names), delimiter: candidates(delimiter)[0], headless: true}
+	sample := l.peek(line)
+	nearest := math.MaxInt
+	for _, d := range candidates(delimiter) {
+		trial := table{delimiter: d}
+		if trial.split(sample, false) != nil || len(trial.fields) == 1 {
+			continue
+		}
+		// Dates and words hold spaces too, so those come last, and must fit better.
+		if off := max(len(trial.fields)-t.width, t.width-len(trial.fields)); off < nearest && (d != ' ' || line == 0 || nearest == math.MaxInt) {
+			t.delimiter, nearest = d, off
+		}
+	}
+	index, ok := indexes(columns, names)
+	if !ok {
+		return t, whyNotBound(l.name, columns, names)
+	}
+	t.index = index
+	return t, nil
+}
+
+// ErrNoJobs is in the error for a log that has no rows.
+var ErrNoJobs = errors.New("holds no jobs")
+
 func noJobs(name string) error {
-	return input.Errorf(name, "holds no jobs: give a log with a row for each request")
+	return input.Errorf(name, "%w: give a log with a row for each request", ErrNoJobs)
 }
 
 // skipToJSON reports whether the log is JSON Lines, and if so reads up to its

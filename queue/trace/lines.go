@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -10,8 +11,12 @@ import (
 	"github.com/thetad/thetad/internal/base/input"
 )
 
-// MaxLine is the most bytes that a line of a log may have.
+// MaxLine is the most bytes that a line of a log may have, unless it is a
+// document of OpenTelemetry's spans.
 const MaxLine = 1 << 20
+
+// maxDocument is that for spans, of which a collector puts thousands on a line.
+const maxDocument = 64 << 20
 
 const (
 	blockSize = 64 << 10
@@ -57,7 +62,7 @@ func (l *lines) next() ([]byte, error) {
 // extend adds a line to the current row, and returns all of the row.
 func (l *lines) extend() ([]byte, error) {
 	for l.at.offset-l.dropped == l.whole {
-		if len(l.buf)-l.whole > MaxLine {
+		if l.isTooLong(l.buf[l.whole:]) {
 			return nil, l.tooLong()
 		}
 		if l.err != nil {
@@ -67,11 +72,15 @@ func (l *lines) extend() ([]byte, error) {
 	}
 	from := l.at.offset - l.dropped
 	length := bytes.IndexByte(l.buf[from:], '\n')
-	if length > MaxLine {
+	if l.isTooLong(l.buf[from : from+length]) {
 		return nil, l.tooLong()
 	}
 	l.at = position{l.at.offset + length + 1, l.at.line + 1}
 	return l.buf[l.row.offset-l.dropped : from+length], nil
+}
+
+func (l *lines) isTooLong(line []byte) bool {
+	return len(line) > MaxLine && (len(line) > maxDocument || !bytes.HasPrefix(line, []byte(`{"resourceSpans"`)))
 }
 
 func (l *lines) tooLong() error {
@@ -85,6 +94,22 @@ func (l *lines) skipTo(line int) (err error) {
 	}
 	return err
 }
+
+// peek returns the first line from the given one on that is not blank or a
+// comment, or nil. It takes back what it has read.
+func (l *lines) peek(from int) (line []byte) {
+	for number := range l.ahead(from + headerLines) {
+		text, err := nextText(l)
+		if err == nil && number >= from && text[0] != ';' {
+			return bytes.Clone(text)
+		} else if err != nil && !errors.Is(err, errNoRow) {
+			break
+		}
+	}
+	return nil
+}
+
+func (l *lines) isEmpty() bool { return l.peek(0) == nil }
 
 // back makes the current row the next one again.
 func (l *lines) back() { l.at = l.row }

@@ -17,6 +17,8 @@ import (
 type objects struct {
 	lines   *lines
 	columns []*column
+	mixed   bool   // lines that are not JSON are the tool's other messages
+	first   int    // the line by which the log was recognized, or 0
 	exact   []bool // by column: its cell came from a key spelt exactly as asked
 
 	line    bytes.Reader
@@ -38,6 +40,7 @@ const errNoObject flaw = "is not one JSON object"
 
 const (
 	maxPaths = 4096 // that are remembered
+	maxPath  = 256  // bytes in one that is
 	maxDepth = 16
 )
 
@@ -46,10 +49,10 @@ var (
 	lenient    = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 )
 
-func newObjects(l *lines, columns []*column) (*objects, error) {
-	o := &objects{lines: l, columns: columns, exact: make([]bool, len(columns)), uses: map[string]use{}}
+func newObjects(l *lines, columns []*column, first int) (*objects, error) {
+	o := &objects{lines: l, first: first, columns: columns, exact: make([]bool, len(columns)), uses: map[string]use{}}
 	missing := func(paths []string) int {
-		return slices.IndexFunc(columns, func(c *column) bool { return matches(paths, c.name) == nil })
+		return slices.IndexFunc(columns, func(c *column) bool { return !c.optional && matches(paths, c.name) == nil })
 	}
 	paths, err := o.survey(func(paths []string) bool { return missing(paths) < 0 })
 	if i := missing(paths); err == nil && i >= 0 {
@@ -68,7 +71,7 @@ func (o *objects) survey(enough func(paths []string) bool) ([]string, error) {
 	}
 	defer func() { o.visit = nil }()
 	flawed := false
-	for range o.lines.ahead(headerLines) {
+	for range o.lines.ahead(o.first + headerLines) {
 		known := len(paths)
 		err := o.scan()
 		if errors.Is(err, errNoObject) {
@@ -102,6 +105,9 @@ func (o *objects) scan() error {
 	line = trim(bytes.TrimRight(bytes.TrimPrefix(trim(line), []byte("[")), ",]"))
 	if len(line) == 0 || isRemark(line) {
 		return errNoRow
+	}
+	if o.mixed && line[0] != '{' {
+		return errMessage
 	}
 	for i, c := range o.columns {
 		c.cell, o.exact[i] = nil, false
@@ -176,7 +182,7 @@ func (o *objects) useOf(path []byte) use {
 			u.inside = true
 		}
 	}
-	if len(o.uses) < maxPaths && len(path) < 256 {
+	if len(o.uses) < maxPaths && len(path) < maxPath {
 		o.uses[string(path)] = u
 	}
 	return u

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/thetad/thetad/queue"
@@ -12,26 +11,39 @@ import (
 
 // row is what one row of a log says.
 type row struct {
-	arrival instant
 	queue.Record
+	arrival, end instant // end is not set in a log of work
+	stationName  string
+	failed       bool
+	untimed      bool // it failed, and the log does not say after how long
 }
 
 // parser reads the cells of a row. Columns that the format does without are nil.
 type parser struct {
-	columns               []*column
+	columnSet
+	columns               []*column // that hold times, numbers and names
 	arrival, end, sojourn *column
 	instance, station     *column
 	stages                []stageColumns
 	theta                 []*column
 
-	calendar     calendar
-	number       number
-	durationUnit scale
-	stations     []string          // names, by index
-	instances    map[string]string // so that a name is allocated once
+	where     []*condition
+	failed    *condition
+	asked     []*condition // those of the conditions that the user wrote
+	selection string       // where, in words
+	absent    []string     // see [dialect]
 
-	row     row
-	culprit *column // the column that was read last
+	calendar           calendar
+	number             number
+	durationUnit       scale
+	decimalsAreSeconds bool
+	stations           []string          // names, by index; nil if any will do
+	names              map[string]string // so that a name is allocated once
+
+	row        row
+	culprit    *column // the column that was read last
+	previous   instant // the time in the row before
+	sameSecond int     // rows with a fine sojourn, and the same whole second as the row before
 }
 
 type stageColumns struct{ work, start, end *column }
@@ -43,61 +55,39 @@ const (
 	errMixedAmount flaw = "mixes durations and plain numbers in one column"
 )
 
-// newParser returns the parser for a format that has been checked.
-func newParser(f *Format, m *queue.Model) *parser {
-	p := &parser{
-		calendar:     calendar{unit: f.TimeUnit, scale: scales[f.TimeUnit], zone: f.Zone, order: f.DateOrder},
-		durationUnit: scales[cmp.Or(f.DurationUnit, f.TimeUnit)],
-		instances:    map[string]string{},
-	}
-	add := func(key, name string, kind kind) *column {
-		if name == "" {
-			return nil
+// parse fills p.row. Its error is errExcluded, or a flaw or a question about p.culprit.
+func (p *parser) parse() (err error) {
+	for _, c := range p.where {
+		if holds, err := c.holds(); !holds {
+			return cmp.Or(err, errExcluded)
 		}
-		c := &column{key: key, name: name, kind: kind}
-		if f.Decimal != "" {
-			c.mark = f.Decimal[0]
+	}
+	if p.failed != nil {
+		p.row.failed, err = p.failed.holds()
+		if err != nil {
+			return err
 		}
-		p.columns = append(p.columns, c)
-		return c
 	}
-	p.arrival = add("arrival", f.Arrival, kindTime)
-	timed := f.Work == "" && len(f.Stages) == 0
-	if timed || p.arrival == nil {
-		p.end = add("end", f.End, kindTime)
+	err = p.parseJob()
+	if err != nil && p.isAbsent(p.culprit) {
+		return errExcluded
 	}
-	if p.arrival == nil || timed && p.end == nil {
-		p.sojourn = add("sojourn", f.Sojourn, kindNumber)
-	}
-	for i, s := range f.Stages {
-		key := "stages." + m.Stations[i].Name
-		p.stages = append(p.stages, stageColumns{
-			add(key+".work", s.Work, kindNumber), add(key+".start", s.Start, kindTime), add(key+".end", s.End, kindTime),
-		})
-	}
-	if timed {
-		p.stages = []stageColumns{{start: add("start", f.Start, kindTime)}}
-	} else if f.Work != "" {
-		p.stages = []stageColumns{{work: add("work", f.Work, kindNumber)}}
-	}
-	p.instance, p.station = add("instance", f.Instance, kindName), add("station", f.Station, kindName)
-	for _, s := range f.Theta {
-		p.theta = append(p.theta, add("theta", s.Column, kindNumber))
-		p.row.Theta = append(p.row.Theta, s.Value)
-	}
-	for i, s := range m.Stations {
-		p.stations = append(p.stations, cmp.Or(s.Name, strconv.Itoa(i)))
-	}
-	p.row.Station, p.row.Visits = queue.AnyStation, make([]queue.Visit, len(p.stages))
-	return p
+	return err
 }
 
-// parse fills p.row. Its error is a flaw or a question, about p.culprit.
-func (p *parser) parse() error {
+func (p *parser) isAbsent(c *column) bool {
+	return c != nil && slices.ContainsFunc(p.absent, func(text string) bool { return text == string(c.cell) })
+}
+
+// hasTime reports whether the row may have a time, as a header has not.
+func (p *parser) hasTime() bool { return slices.ContainsFunc(p.columns[0].cell, isDigit) }
+
+func (p *parser) parseJob() error {
 	end, err := p.parseSpan()
 	if err != nil {
 		return err
 	}
+	p.row.end = end
 	reached := p.row.arrival
 	for i := range p.stages {
 		s, v := &p.stages[i], &p.row.Visits[i]
@@ -140,8 +130,19 @@ func (p *parser) parseSpan() (end instant, err error) {
 	if p.sojourn == nil {
 		return end, nil
 	}
-	p.culprit = p.sojourn
-	sojourn, err := p.number.duration(p.sojourn, p.durationUnit)
+	sojourn, err := p.duration(p.sojourn)
+	p.row.untimed = err != nil && p.row.failed && !slices.ContainsFunc(p.sojourn.cell, isDigit)
+	if p.row.untimed {
+		err = nil
+	}
+	logged := p.row.arrival
+	if p.arrival == nil {
+		logged = end
+	}
+	if logged == p.previous && logged.atto == 0 && sojourn.atto != 0 {
+		p.sameSecond++
+	}
+	p.previous = logged
 	if p.arrival == nil {
 		p.row.arrival = end.minus(sojourn)
 		return end, err
@@ -152,7 +153,8 @@ func (p *parser) parseSpan() (end instant, err error) {
 // parseVisit reads the times of a stage that the job reached no earlier than
 // reached, and returns its end. That is jobEnd unless the stage has its own.
 func (p *parser) parseVisit(s *stageColumns, v *queue.Visit, reached, jobEnd instant) (end instant, err error) {
-	if s.start != nil {
+	v.HasStart = false
+	if s.start != nil && !p.isAbsent(s.start.addend) {
 		start, err := p.time(s.start, false)
 		if err != nil {
 			return end, err
@@ -187,7 +189,28 @@ func (p *parser) precedes(a, b instant) bool {
 
 func (p *parser) time(c *column, leading bool) (instant, error) {
 	p.culprit = c
-	return p.calendar.read(c, leading)
+	t, err := p.calendar.read(c, leading)
+	if err != nil || c.addend == nil {
+		return t, err
+	}
+	d, err := p.duration(c.addend)
+	return t.plus(d), err
+}
+
+func (p *parser) duration(c *column) (instant, error) {
+	unit := p.durationUnit
+	if c.unit != "" {
+		unit = scales[c.unit]
+	} else if p.decimalsAreSeconds && slices.Contains(c.cell, '.') {
+		unit = scales[Seconds]
+	}
+	p.culprit = c
+	d, err := p.number.duration(c, unit)
+	if err != nil || c.addend == nil || p.isAbsent(c.addend) {
+		return d, err
+	}
+	more, err := p.duration(c.addend)
+	return d.plus(more), err
 }
 
 func (p *parser) float(c *column) (float64, error) {
@@ -227,38 +250,43 @@ func (p *parser) work(c *column) (float64, error) {
 	return x, nil
 }
 
-func (p *parser) parseNames() error {
-	if c := p.instance; c != nil {
-		p.culprit = c
-		if len(c.cell) == 0 {
-			return errEmpty
-		}
-		name, ok := p.instances[string(c.cell)]
-		if !ok {
-			if len(p.instances) >= 4*queue.MaxLines {
-				clear(p.instances)
-			}
-			name = string(c.cell)
-			p.instances[name] = name
-		}
-		p.row.Instance = name
+func (p *parser) parseNames() (err error) {
+	if p.instance != nil {
+		p.row.Instance, err = p.name(p.instance)
 	}
-	if c := p.station; c != nil {
-		p.culprit = c
-		if len(c.cell) == 0 {
-			return errEmpty
-		}
-		p.row.Station = p.stationOf(c.cell)
-		if p.row.Station < 0 {
-			return errStation
-		}
+	if err != nil || p.station == nil {
+		return err
+	}
+	p.row.stationName, err = p.name(p.station)
+	if err != nil || p.stations == nil {
+		return err
+	}
+	p.row.Station = p.stationOf(p.row.stationName)
+	if p.row.Station < 0 {
+		return errStation
 	}
 	return nil
 }
 
-func (p *parser) stationOf(cell []byte) int {
-	if i := slices.Index(p.stations, string(cell)); i >= 0 {
+func (p *parser) name(c *column) (string, error) {
+	p.culprit = c
+	if len(c.cell) == 0 {
+		return "", errEmpty
+	}
+	name, ok := p.names[string(c.cell)]
+	if !ok {
+		if len(p.names) >= 4*queue.MaxLines {
+			clear(p.names)
+		}
+		name = string(c.cell)
+		p.names[name] = name
+	}
+	return name, nil
+}
+
+func (p *parser) stationOf(cell string) int {
+	if i := slices.Index(p.stations, cell); i >= 0 {
 		return i
 	}
-	return slices.IndexFunc(p.stations, func(name string) bool { return strings.EqualFold(name, string(cell)) })
+	return slices.IndexFunc(p.stations, func(name string) bool { return strings.EqualFold(name, cell) })
 }

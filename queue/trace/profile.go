@@ -2,6 +2,7 @@ package trace
 
 import (
 	"errors"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,9 +14,13 @@ type profile struct {
 	words []string
 	taken bool // it has been given a role
 
-	cells, stamps, numbers, durations int
-	epochs                            int
-	epochUnit                         Unit // of the first number
+	cells, numbers, durations int
+	stamps, days, clocks      int // times, and of those the ones that are only a date or only a time of day
+
+	// Of the numbers:
+	epochs, fractions, belowOne, tenOrMore, statuses, falls int
+	previous                                                float64
+	epochUnit                                               Unit // of the first
 }
 
 func newProfile(name string) *profile { return &profile{name: name, words: wordsOf(name)} }
@@ -26,36 +31,92 @@ func (p *profile) add(cell []byte) {
 	}
 	p.cells++
 	var n number
-	if isCompact(cell) {
-		p.stamps++
+	isDay := isDigits(cell) && !isCount(cell)
+	if !isCompact(cell) && !isDay && (n.parse(cell, '.') || n.parse(cell, ',')) {
+		p.addNumber(&n)
 		return
 	}
-	if n.parse(cell, '.') || n.parse(cell, ',') {
-		p.numbers++
-		if p.numbers == 1 {
-			p.epochUnit = n.epochUnit()
-		}
-		if x, _ := n.float(); x >= 1e9 {
-			p.epochs++
-		}
-		return
-	}
-	if _, ok := parseStamp(cell); ok {
+	if s, ok := parseStamp(cell); ok {
 		p.stamps++
+		p.days += oneIf(!s.hasClock)
+		p.clocks += oneIf(!s.hasDate)
 	}
 	if _, err := n.speltDuration(&column{cell: cell}); err == nil || errors.Is(err, errWhichMark) {
 		p.durations++
 	}
 }
 
+func (p *profile) addNumber(n *number) {
+	p.numbers++
+	if p.numbers == 1 {
+		p.epochUnit = n.epochUnit()
+	}
+	x, _ := n.float()
+	whole := x == math.Trunc(x)
+	p.epochs += oneIf(x >= 1e9 || p.epochUnit == Days)
+	p.fractions += oneIf(!whole)
+	p.belowOne += oneIf(x < 1)
+	p.tenOrMore += oneIf(x >= 10)
+	p.statuses += oneIf(slices.Contains(commonStatuses, x))
+	p.falls += oneIf(x < p.previous)
+	p.previous = x
+}
+
+// commonStatuses are those of HTTP, by which such a column shows whatever its name.
+var commonStatuses = []float64{0, 101, 200, 201, 202, 204, 206, 301, 302, 303, 304, 307, 308, 400, 401, 403, 404, 405, 408, 409, 422, 429, 499, 500, 502, 503, 504}
+
+func oneIf(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+func isDigits(text []byte) bool {
+	_, rest := cutDigits(text)
+	return len(rest) == 0
+}
+
 func (p *profile) mostly(count int) bool { return 2*count > p.cells }
 
-func (p *profile) isDate() bool { return p.mostly(p.stamps+p.epochs) && !p.suggests("id") }
+// notMeasures are the words of columns that hold numbers, but are never a time or
+// the work unless the user says so: ids, statuses, sizes and parts of a date.
+var notMeasures = strings.Fields(`id ids uid uuid pid tid ppid no num number seq index row line port worker thread user client version
+	status code level size bytes byte length len kb mb year month day weekday hour minute`)
 
-func (p *profile) isTime() bool { return p.mostly(p.stamps + p.numbers) }
+func (p *profile) isMeasure() bool {
+	const enoughStatuses = 10 // fewer may be such numbers by chance
+	isStatus := p.statuses >= enoughStatuses && p.statuses == p.numbers
+	isDatePart := len(p.words) == 1 && slices.Contains([]string{"second", "sec", "min"}, p.words[0])
+	isID := strings.HasSuffix(p.name, "ID") || slices.Contains([]string{"jobid", "requestid", "traceid", "spanid", "userid"}, fold(p.name))
+	return !isStatus && !isDatePart && !isID && !slices.ContainsFunc(notMeasures, p.suggests)
+}
 
-func (p *profile) isAmount() bool {
-	return p.mostly(p.numbers-p.epochs+p.durations) && !slices.ContainsFunc([]string{"id", "status", "code", "port", "worker"}, p.suggests)
+func (p *profile) isDate() bool { return p.mostly(p.stamps) || p.mostly(p.epochs) && p.isMeasure() }
+
+func (p *profile) isDay() bool { return p.mostly(p.days) }
+
+func (p *profile) isClock() bool { return p.mostly(p.clocks) }
+
+func (p *profile) isTime() bool {
+	return p.isDate() || p.mostly(p.numbers) && p.isMeasure() && !p.isSojourn()
+}
+
+// isOrdered reports whether the numbers mostly rise, or mostly fall, as the times of a log do.
+func (p *profile) isOrdered() bool { return 4*p.falls < p.numbers || 4*p.falls > 3*(p.numbers-1) }
+
+func (p *profile) isAmount() bool { return p.mostly(p.numbers-p.epochs+p.durations) && p.isMeasure() }
+
+// isMeasured reports whether the column is an amount of time, by its name or its cells.
+func (p *profile) isMeasured() bool {
+	return p.isAmount() && (unitInName(p.name) != "" || p.suggests("time") || p.mostly(p.durations))
+}
+
+// isSojourn reports whether the name is that of the time which a whole job took.
+func (p *profile) isSojourn() bool {
+	plain := []string{"sojourn", "latency", "duration", "dur", "elapsed", "responsetime", "requesttime", "runtime", "took", "taken", "rt"}
+	withUnit := []string{"response", "resp", "request", "total"}
+	return slices.ContainsFunc(plain, p.suggests) || p.isMeasured() && slices.ContainsFunc(withUnit, p.suggests)
 }
 
 func (p *profile) isLabel() bool { return p.cells > 0 }

@@ -2,39 +2,58 @@ package trace
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
+	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/thetad/thetad/internal/base/input"
-	"github.com/thetad/thetad/queue"
 )
 
 // Proposal is a guess at how to read a log, from its first rows.
 type Proposal struct {
-	// Format has the columns that are likeliest, each empty if none is, and the
-	// units and the order of dates where the sample shows them. Theta is nil.
+	// Format has the name of the tool's format. For any other log it has the columns
+	// that are likeliest, each empty if none is, and the units and the order of
+	// dates where the sample shows them. Theta is nil.
 	Format Format
 	// Columns has the names of all the log's columns.
 	Columns []string
+	// Doubts says what the log leaves open, with the candidates and the key that
+	// settles it. While there are any, Format is not to be relied on.
+	Doubts []string
 
 	// Rows is the number of jobs in the sample, or 0 if Format cannot read it.
 	Rows int
+	// Failed is the number of those that failed.
+	Failed int
+	// Partial says that the log goes on after the sample.
+	Partial bool
+	// Span is the seconds from the sample's first arrival to its last.
+	Span float64
 	// ArrivalRate is in jobs a second, or 0 if the sample spans no time.
 	ArrivalRate float64
+	// Timed says that the log has times, and no work.
+	Timed bool
+	// Mean and P99 are of the sojourn in a log of times, and otherwise of the work.
+	Mean, P99 float64
+	// Servers is the fewest that explain how an instance's jobs overlap, in a log of times.
+	Servers int
 	// MeanWork is the mean of the work or, in a log of times, of the service time
-	// in seconds. Without a start, that is as if each instance had one server.
+	// in seconds with that many servers.
 	MeanWork float64
 	// Warnings says why Format cannot read the sample, or what is amiss in it.
 	Warnings []string
 }
 
-const sampleLines = 20_000
+// sampleLines is enough to see a service's rush, and is read in a moment.
+const sampleLines = 100_000
 
 // Propose looks at the start of the log at path, or of standard input if path
-// is "-". It fails only if that is no table or JSON Lines with named columns.
+// is "-". It fails only if that is empty, or can never be read as a log of jobs.
 func Propose(path string) (Proposal, error) {
 	s, err := openSource(path)
 	if err != nil {
@@ -44,45 +63,136 @@ func Propose(path string) (Proposal, error) {
 	return propose(s)
 }
 
-func propose(s source) (Proposal, error) {
-	sample, err := readSample(s)
-	if err != nil {
-		return Proposal{}, err
-	}
-	var p Proposal
-	p.Columns, err = columnNames(newLines(bytes.NewReader(sample), s.name))
-	if err != nil {
-		return Proposal{}, err
-	}
-	profiles, err := profileColumns(newLines(bytes.NewReader(sample), s.name), p.Columns)
-	if err != nil {
-		return Proposal{}, err
-	}
-	p.Format = chooseColumns(profiles)
-	if err := p.measure(sample, s.name); input.Is(err) {
-		p.Warnings = append(p.Warnings, err.Error())
-	} else if err != nil {
-		return Proposal{}, err
-	}
-	return p, nil
+// A sample is the start of a log.
+type sample struct {
+	text    []byte
+	name    string
+	partial bool
 }
 
-func readSample(s source) ([]byte, error) {
-	l, err := s.lines()
+func (s *sample) lines() *lines { return newLines(bytes.NewReader(s.text), s.name) }
+
+func propose(from source) (Proposal, error) {
+	s, err := readSample(from)
+	if err != nil {
+		return Proposal{}, err
+	}
+	found, err := recognize(s.lines(), Auto)
+	if err != nil {
+		return Proposal{}, err
+	}
+	p := Proposal{Partial: s.partial}
+	if found.dialect != nil {
+		p.Format.Name, p.Columns = found.name, found.allColumns()
+		p.doubtSeveral(s, found.dialect)
+	} else {
+		err = p.chooseColumns(s)
+	}
+	if err == nil && (found.dialect != nil || p.Format.checkColumns(nil) == nil) {
+		err = p.measure(s)
+		if input.Is(err) {
+			p.Warnings, err = append(p.Warnings, err.Error()), nil
+		}
+	}
+	if p.Rows == 0 && p.Warnings == nil {
+		p.Warnings = p.Doubts
+	}
+	return p, err
+}
+
+func readSample(from source) (*sample, error) {
+	l, err := from.lines()
 	if err != nil {
 		return nil, err
 	}
-	var sample []byte
-	for l.at.line <= sampleLines && len(sample) < maxAhead {
+	s := &sample{name: from.name}
+	for {
 		line, err := l.next()
 		if errors.Is(err, io.EOF) {
-			break
+			return s, nil
 		} else if err != nil {
 			return nil, err
 		}
-		sample = append(append(sample, line...), '\n')
+		// An indented document is of no use in part.
+		s.partial = (l.row.line > sampleLines || len(s.text) > maxAhead) && !bytes.HasPrefix(s.text, []byte("{\n")) || len(s.text) > maxDocument
+		if s.partial {
+			return s, nil
+		}
+		s.text = append(append(s.text, line...), '\n')
 	}
-	return sample, nil
+}
+
+func (p *Proposal) chooseColumns(s *sample) (err error) {
+	p.Columns, err = columnNames(s.lines())
+	if errors.Is(err, errNoHeader) {
+		p.Doubts = []string{err.Error()}
+		return nil
+	} else if err != nil {
+		return err
+	}
+	var c chooser
+	c.profiles, err = profileColumns(s.lines(), p.Columns)
+	if err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(c.profiles, (*profile).isLabel) {
+		return noJobs(s.name)
+	}
+	p.Format = c.choose()
+	p.Doubts = c.doubts
+	if f := p.Format; c.neutral && f.Sojourn != "" {
+		f.Arrival, f.End = "", f.Arrival
+		// Only by design do jobs leave in the order in which they came.
+		if s.servers(f) == 1 && s.servers(p.Format) > 1 {
+			p.Format = f
+		}
+	}
+	return nil
+}
+
+// servers counts those of a log of times, or returns 0 if its rows are too few to be sure.
+func (s *sample) servers(f Format) int {
+	rows, _ := s.rows(f)
+	if len(rows) < enoughRows {
+		return 0
+	}
+	return countServers(rows)
+}
+
+// rows returns the jobs that have a duration or work, in order of arrival.
+func (s *sample) rows(f Format) (rows []row, err error) {
+	f.Theta = []Setting{{Value: 1}}
+	r, err := newRows(s.lines(), f, pool(1))
+	for err == nil {
+		var next *Row
+		next, err = r.Next()
+		if err == nil && !r.parser.row.untimed {
+			kept := r.parser.row
+			kept.Arrival, kept.Visits = next.Arrival, slices.Clone(next.Visits)
+			rows = append(rows, kept)
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	sortByArrival(rows)
+	return rows, nil
+}
+
+// doubtSeveral notes a doubt if the jobs are those of several services.
+func (p *Proposal) doubtSeveral(s *sample, d *dialect) {
+	if d.several == "" {
+		return
+	}
+	rows, _ := s.rows(Format{Name: d.name, Instance: d.several, MaxUnreadable: new(1.0)})
+	services := map[string]bool{}
+	for i := range rows {
+		services[rows[i].Instance] = true
+	}
+	if names := slices.Sorted(maps.Keys(services)); len(names) > 1 {
+		p.Doubts = append(p.Doubts, fmt.Sprintf("the log has the jobs of several services, %s: choose one, as with %swhere = '%s == %s'",
+			list(names), keyPrefix, d.several, quote(names[0])))
+	}
 }
 
 func columnNames(l *lines) ([]string, error) {
@@ -124,15 +234,22 @@ func profileColumns(l *lines, names []string) ([]*profile, error) {
 }
 
 // measure reads the sample as proposed.
-func (p *Proposal) measure(sample []byte, name string) error {
-	f := p.Format
-	f.Theta = []Setting{{Value: 1}}
-	r, err := NewReader(bytes.NewReader(sample), name, f, &queue.Model{Parameters: 1, Stations: []queue.Station{{}}})
+func (p *Proposal) measure(s *sample) error {
+	rows, err := s.rows(p.Format)
 	if err != nil {
 		return err
 	}
-	var rows int
-	var span, work float64
+	p.Timed = len(rows) > 0 && !rows[0].Visits[0].HasWork
+	if p.Timed {
+		p.Servers = countServers(rows)
+	}
+	f := p.Format
+	f.Theta = []Setting{{Value: 1}}
+	r, err := NewReader(bytes.NewReader(s.text), s.name, f, pool(p.Servers))
+	if err != nil {
+		return err
+	}
+	var work, sojourns []float64
 	for {
 		jobs, err := r.Next(math.MaxInt)
 		if errors.Is(err, io.EOF) {
@@ -140,70 +257,21 @@ func (p *Proposal) measure(sample []byte, name string) error {
 		} else if err != nil {
 			return err
 		}
-		for i, w := range jobs.Work {
-			rows, span, work = rows+1, span+jobs.RouteOf(i).Since, work+w
-		}
+		work, sojourns = append(work, jobs.Work...), append(sojourns, r.Observed().Sojourn...)
 	}
-	p.Rows, p.MeanWork, p.Warnings = rows, work/float64(rows), r.Warnings()
-	if span > 0 {
-		p.ArrivalRate = float64(rows-1) / span
+	summary, sizes := r.Summary(), work
+	if p.Timed {
+		sizes = sojourns
 	}
-	p.Format.DateOrder = r.parser.calendar.order
-	if slices.ContainsFunc(r.parser.columns, func(c *column) bool { return c.mark == ',' }) {
+	p.Rows, p.Failed, p.Span, p.ArrivalRate = summary.Jobs, summary.Failed, summary.Span, summary.ArrivalRate()
+	p.MeanWork, p.Mean, p.Warnings = mean(work), mean(sizes), r.Warnings()
+	slices.Sort(sizes)
+	p.P99 = sizes[(99*len(sizes)-1)/100]
+	p.Format.DateOrder = r.rows.parser.calendar.order
+	if slices.ContainsFunc(r.rows.parser.columns, func(c *column) bool { return c.mark == ',' }) {
 		p.Format.Decimal = ","
 	}
 	return nil
 }
 
-// chooseColumns gives each role the column that fits it best. It prefers work to
-// times, since a log of work is right whatever the queue that wrote it.
-func chooseColumns(profiles []*profile) Format {
-	take := func(fits func(*profile) bool, hints ...string) *profile {
-		for _, hint := range hints {
-			i := slices.IndexFunc(profiles, func(p *profile) bool { return !p.taken && fits(p) && p.suggests(hint) })
-			if i >= 0 {
-				profiles[i].taken = true
-				return profiles[i]
-			}
-		}
-		return &profile{}
-	}
-	isTime, isAmount := (*profile).isTime, (*profile).isAmount
-	arrival := take(isTime, "arriv", "enqueue", "queued", "submit", "receive", "created")
-	end := take(isTime, "end", "ended", "finish", "complet", "depart", "done", "stop")
-	start := take(isTime, "start", "begin", "began", "dequeue")
-	work := take(isAmount, "work", "service", "cpu", "processing", "generated", "output", "completion", "tokens")
-	sojourn := take(isAmount, "sojourn", "latency", "duration", "elapsed", "responsetime", "requesttime", "took", "taken")
-	if arrival.name == "" {
-		arrival = take((*profile).isDate, "timestamp", "time", "")
-	}
-	if arrival.name == "" {
-		arrival = take(isTime, "timestamp", "time", "ts", "t", "at")
-	}
-	if arrival.name == "" && (end.name == "" || sojourn.name == "") {
-		arrival, start = start, arrival
-	}
-	if work.name == "" && end.name == "" && sojourn.name == "" {
-		work = take(isAmount, "size", "bytes", "length", "cost", "")
-	}
-
-	f := Format{Arrival: arrival.name, Work: work.name}
-	if f.Work == "" {
-		f.Start = start.name
-	}
-	if f.Work == "" || f.Arrival == "" {
-		f.End = end.name
-	}
-	if f.Arrival == "" || f.Work == "" && f.End == "" {
-		f.Sojourn = sojourn.name
-	}
-	f.Instance = take((*profile).isLabel, "instance", "replica", "pod", "hostname").name
-	if f.Arrival == "" {
-		arrival = end
-	}
-	f.TimeUnit = arrival.unit()
-	if f.Sojourn != "" && unitInName(f.Sojourn) != cmp.Or(f.TimeUnit, Seconds) {
-		f.DurationUnit = unitInName(f.Sojourn)
-	}
-	return f
-}
+func mean(values []float64) float64 { return floats.Sum(values) / float64(len(values)) }

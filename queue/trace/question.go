@@ -10,11 +10,14 @@ import (
 
 // answer settles the question that the current row raised from the rows ahead,
 // and makes that row the next again. If they do not settle it, it asks the user.
-func (r *Reader) answer(question error) error {
+func (r *Rows) answer(question error) error {
 	p, c := r.parser, r.parser.culprit
 	cell, place := bytes.Clone(c.cell), r.lines.place(r.lines.row.line)
 	ask := func(format string, args ...any) error {
 		return input.Errorf(place, "%s in column %q "+format, append([]any{quote(string(cell)), c.name}, args...)...)
+	}
+	if _, several := r.scanner.(*spans); several {
+		return ask("can be read in two ways: set %sdecimal, date_order or time_unit", keyPrefix) // the rows of a line cannot be taken back
 	}
 	r.lines.back()
 	switch {
@@ -47,10 +50,10 @@ var unitNames = map[Unit]string{
 }
 
 // search calls found with each cell of the coming rows until it returns true.
-func (r *Reader) search(lines int, found func(*column) bool) {
+func (r *Rows) search(lines int, found func(*column) bool) {
 	for range r.lines.ahead(lines) {
-		err := r.scanner.scan()
-		if _, flawed := errors.AsType[flaw](err); flawed || errors.Is(err, errNoRow) {
+		err := r.scan()
+		if _, flawed := errors.AsType[flaw](err); flawed || errors.Is(err, errNoRow) || errors.Is(err, errMessage) {
 			continue
 		} else if err != nil {
 			return // reading will meet it again
@@ -64,7 +67,7 @@ func (r *Reader) search(lines int, found func(*column) bool) {
 }
 
 // findMark returns the decimal mark of a column whose cell reads either way, or 0.
-func (r *Reader) findMark(col *column, cell []byte) (mark byte) {
+func (r *Rows) findMark(col *column, cell []byte) (mark byte) {
 	for _, c := range r.parser.columns {
 		if c.mark != 0 {
 			return c.mark
@@ -96,7 +99,7 @@ func (r *Reader) findMark(col *column, cell []byte) (mark byte) {
 }
 
 // findOrder returns the order of day and month, or "".
-func (r *Reader) findOrder(cell []byte) (order DateOrder) {
+func (r *Rows) findOrder(cell []byte) (order DateOrder) {
 	r.search(math.MaxInt, func(c *column) bool {
 		if s, ok := parseStamp(c.cell); ok && c.kind == kindTime {
 			order = s.date.orderShown()

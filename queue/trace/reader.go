@@ -7,31 +7,35 @@ import (
 	"io"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/fit"
+	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/queue"
 )
 
 // Reader is a [queue.Source] that reads a log. Its memory does not grow with the
 // log's length. Only Close may be called while another method runs.
 //
-// Text becomes lines, lines become cells, and cells become rows; these wait in a
+// Text becomes lines, lines become cells, and cells become [Rows]; these wait in a
 // window to be sorted, and a [queue.Undo] makes jobs of them.
 type Reader struct {
-	source  source
-	format  Format
-	lines   *lines
-	scanner scanner
-	parser  *parser
-	window  *window
-	undo    *queue.Undo
+	source source
+	rows   *Rows
+	lines  *lines
+	window *window
+	undo   *queue.Undo
+	rerun  *rerun // nil unless the log is of times
 
-	skipped   skipped
 	disorder  disorder
 	overtaken sightings // jobs that ended before a server was free for them
+	untimed   sightings // failed jobs without a duration
+	first     instant   // arrival
+	summary   Summary
 
-	row   row
-	jobs  queue.Jobs
-	atEnd bool  // of the text
-	err   error // what Next returns once the jobs before it are taken
+	row      row
+	jobs     queue.Jobs
+	observed Observed
+	atEnd    bool  // of the text
+	err      error // what Next returns once the jobs before it are taken
 }
 
 // Open returns a reader of the log at path, or of standard input if path is
@@ -65,17 +69,16 @@ func newReader(s source, f Format, m *queue.Model) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := newParser(&f, m)
-	r := &Reader{source: s, format: f, lines: l, parser: p, window: newWindow(p, f.Reorder), undo: queue.NewUndo(m)}
-	r.scanner, err = newScanner(l, p.columns, f.Delimiter)
+	rows, err := newRows(l, f, m)
 	if err != nil {
 		return nil, err
 	}
+	p := rows.parser
+	r := &Reader{source: s, rows: rows, lines: l, window: newWindow(p, f.Reorder), undo: queue.NewUndo(m)}
 	r.row.Theta = slices.Clone(p.row.Theta)
 	r.disorder = disorder{lines: l, limit: r.window.limit}
-	r.skipped = skipped{lines: l, tolerated: DefaultMaxUnreadable}
-	if f.MaxUnreadable != nil {
-		r.skipped.tolerated = *f.MaxUnreadable
+	if rows.Timed() {
+		r.rerun = newRerun(m)
 	}
 	return r, nil
 }
@@ -84,16 +87,12 @@ func newReader(s source, f Format, m *queue.Model) (*Reader, error) {
 // for. Once it has a job, it does not wait for a stream to bring more.
 func (r *Reader) Next(limit int) (queue.Jobs, error) {
 	r.jobs.Clear()
-	for r.err == nil && r.jobs.Len() < max(limit, 1) {
-		switch held := r.window.Len(); {
-		case held > r.window.limit || r.atEnd && held > 0:
-			r.err = r.release()
-		case r.atEnd:
-			r.err = cmp.Or(r.judge(), io.EOF)
-		case r.jobs.Len() > 0 && !r.source.regular && !r.lines.ready():
-			return r.jobs, nil
-		default:
-			r.err = r.admit()
+	r.observed.clear()
+	r.fill(max(limit, 1))
+	if r.rerun != nil {
+		r.rerun.serve(&r.jobs, &r.observed)
+		if r.err != nil {
+			r.rerun.finish()
 		}
 	}
 	if r.jobs.Len() == 0 {
@@ -102,43 +101,48 @@ func (r *Reader) Next(limit int) (queue.Jobs, error) {
 	return r.jobs, nil
 }
 
+func (r *Reader) fill(limit int) {
+	for r.err == nil && r.jobs.Len() < limit {
+		switch held := r.window.Len(); {
+		case held > r.window.limit || r.atEnd && held > 0:
+			r.err = r.release()
+		case r.atEnd:
+			r.err = cmp.Or(r.judge(), io.EOF)
+		case r.jobs.Len() > 0 && !r.source.regular && !r.lines.ready():
+			return
+		default:
+			r.err = r.admit()
+		}
+	}
+}
+
 // admit reads one row into the window, or passes over it.
 func (r *Reader) admit() error {
-	p := r.parser
-	p.culprit = nil
-	err := r.scanner.scan()
-	if err == nil {
-		err = p.parse()
-	}
-	line := r.lines.row.line
-	switch f, flawed := errors.AsType[flaw](err); {
-	case err == nil:
-		r.window.push(&p.row, line)
-		r.disorder.enter(p.row.arrival, line)
+	found, err := r.rows.step()
+	row, line := &r.rows.parser.row, r.lines.row.line
+	switch {
+	case found && row.untimed:
+		r.untimed.add(line)
+	case found:
+		r.window.push(row, line)
+		r.disorder.enter(row.arrival, line)
 	case errors.Is(err, io.EOF):
 		r.atEnd = true
 		if r.disorder.newestFirst() {
 			r.window.reverse()
 		}
 		return r.judge()
-	case errors.Is(err, errNoRow), flawed && r.scanner.isHeader():
-		return nil
-	case flawed:
-		r.skipped.add(line, p.culprit, f, nil)
-	case p.culprit != nil:
-		return r.answer(err)
-	default:
-		return err
 	}
-	r.skipped.rows++
-	if r.skipped.count == 0 {
-		return nil
-	}
-	return r.skipped.judge(false)
+	return err
 }
 
 // judge returns an error if the whole log has too much amiss.
-func (r *Reader) judge() error { return cmp.Or(r.skipped.judge(true), r.disorder.judge(true)) }
+func (r *Reader) judge() error {
+	if r.untimed.count > 0 && r.disorder.entered == 0 {
+		return input.Errorf(r.lines.name, "every job in it failed, and none has a duration: give a log with jobs that were served")
+	}
+	return cmp.Or(r.rows.judge(), r.disorder.judge(true))
+}
 
 // release makes a job of the earliest row in the window.
 func (r *Reader) release() error {
@@ -151,8 +155,18 @@ func (r *Reader) release() error {
 		return err
 	}
 	if err := r.undo.Append(&r.jobs, &r.row.Record); err != nil {
-		r.skipped.add(line, nil, errTheta, err)
-		return r.skipped.judge(false)
+		r.rows.skipped.add(line, nil, errTheta, err)
+		return r.rows.skipped.judge(false)
+	}
+	if r.summary.Jobs == 0 {
+		r.first = r.row.arrival
+	}
+	r.summary.Jobs++
+	if r.row.failed {
+		r.summary.Failed++
+	}
+	if r.rerun != nil {
+		r.observed.add(&r.row.Record, r.row.failed)
 	}
 	visit, work := &r.row.Visits[0], r.jobs.Work[len(r.jobs.Work)-len(r.row.Visits)]
 	if work == 0 && !visit.HasWork && !visit.HasStart && r.row.Arrival.Before(visit.End) {
@@ -161,27 +175,60 @@ func (r *Reader) release() error {
 	return nil
 }
 
-// Warnings says, a line each, what has been amiss in the log so far.
+// Observed returns what the log shows of the jobs that Next returned last, and is
+// valid as long as they are. It is empty for a log of work.
+func (r *Reader) Observed() Observed { return r.observed }
+
+// Summary sums up the jobs so far.
+func (r *Reader) Summary() Summary {
+	s := r.summary
+	s.Format, s.Span = r.rows.dialect.name, r.disorder.latest.minus(r.first).seconds()
+	if r.rerun != nil {
+		s.Timed, s.MeanSojourn, s.ReplayedSojourn = true, r.rerun.Observed.Mean(), r.rerun.Replayed.Mean()
+	}
+	return s
+}
+
+// Warnings says, a line each, what has been amiss in the log so far, and where
+// the model does not explain it.
 func (r *Reader) Warnings() []string {
-	f := &r.format
-	warnings := append(r.skipped.warnings(), r.disorder.warnings(f.Zone != nil)...)
-	if jobs := r.disorder.left; jobs >= enoughRows && 10*r.overtaken.count > jobs {
-		warnings = append(warnings, fmt.Sprintf(
-			"%d of %d jobs (%s) leave no time for their work after the jobs before them: check queue.servers and queue.overhead, or set %sstart or instance",
-			r.overtaken.count, jobs, r.overtaken.places(r.lines), keyPrefix))
+	warnings := append(r.rows.Warnings(), r.disorder.warnings(r.rows.format.Zone != nil)...)
+	if r.untimed.count > 0 {
+		warnings = append(warnings, fmt.Sprintf("%d jobs (%s) failed and have no duration, so they are not replayed",
+			r.untimed.count, r.untimed.places(r.lines)))
 	}
-	if visits := r.disorder.left * len(r.row.Visits); visits >= enoughRows && 10*r.undo.Misfits() > visits {
-		warnings = append(warnings, fmt.Sprintf(
-			"%d of %d services in %s did not start when first come, first served says they should: check queue.servers, or set %sinstance",
-			r.undo.Misfits(), visits, r.lines.name, keyPrefix))
+	return append(warnings, r.misfits()...)
+}
+
+// Fits reports whether the model explains the log so far. If not, [Reader.Warnings] says why.
+func (r *Reader) Fits() bool { return r.misfits() == nil }
+
+// misfits returns the signs that the queue which wrote the log is not the model's.
+func (r *Reader) misfits() (signs []string) {
+	const (
+		counted = "queue.servers, which thetad init --from counts"
+		mostOdd = 0.1 // the fraction of jobs that rounded times and jitter explain
+	)
+	warnf := func(format string, args ...any) { signs = append(signs, fmt.Sprintf(format, args...)) }
+	many := func(odd, all int) bool { return all >= enoughRows && float64(odd)/float64(all) > mostOdd }
+	jobs, stages, name := r.disorder.left, r.rows.parser.stages, r.lines.name
+	if r.rerun != nil && !r.rerun.Agrees() {
+		warnf("THE MODEL DOES NOT FIT %s: at the logged θ its mean sojourn is %.4g s, and the log's own is %.4g s. "+
+			`Trust no advice from it. Check %s, or tune the live service with gradient.method = "experiment"`,
+			name, r.rerun.Replayed.Mean(), r.rerun.Observed.Mean(), counted)
 	}
-	if c := r.parser.sojourn; c != nil && c.plain && f.DurationUnit == "" {
-		if unit := unitInName(c.name); unit != "" && unit != cmp.Or(f.TimeUnit, Seconds) {
-			warnings = append(warnings, fmt.Sprintf("column %q of %s is read in %q, but its name suggests %q: set %sduration_unit",
-				c.name, r.lines.name, cmp.Or(f.TimeUnit, Seconds), unit, keyPrefix))
-		}
+	if many(r.overtaken.count, jobs) {
+		warnf("%d of %d jobs (%s) leave no time for their work after the jobs before them: check queue.servers and queue.overhead, or set %sstart or instance",
+			r.overtaken.count, jobs, r.overtaken.places(r.lines), keyPrefix)
+	} else if r.rerun != nil && len(stages) == 1 && stages[0].start == nil && r.rerun.Shortfall() > fit.GrossShortfall {
+		warnf("THE MODEL DOES NOT FIT %s: it leaves jobs that overlap %.0f%% less work than the others, so they were served side by side. Raise %s",
+			name, 100*r.rerun.Shortfall(), counted)
 	}
-	return warnings
+	if visits := jobs * len(stages); many(r.undo.Misfits(), visits) {
+		warnf("%d of %d services in %s did not start when first come, first served says they should: check queue.servers, or set %sinstance",
+			r.undo.Misfits(), visits, name, keyPrefix)
+	}
+	return signs
 }
 
 // Close closes the file that [Open] opened.

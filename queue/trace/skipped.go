@@ -55,12 +55,12 @@ const judgeFrom = 100_000
 const errTheta flaw = "does not fit the queue"
 
 // add counts a row. The detail, if any, says more than the flaw.
-func (s *skipped) add(line int, c *column, f flaw, detail error) {
+func (s *skipped) add(line int, c *column, f flaw, detail error) *cause {
 	s.count++
 	for i := range s.causes {
 		if known := &s.causes[i]; known.column == c && known.flaw == f {
 			known.add(line)
-			return
+			return known
 		}
 	}
 	first := "the row " + string(f)
@@ -73,6 +73,7 @@ func (s *skipped) add(line int, c *column, f flaw, detail error) {
 		first = fmt.Sprintf("%s in column %q %s", quote(string(c.cell)), c.name, f)
 	}
 	s.causes = append(s.causes, cause{c, f, first, sightings{1, [3]int{line}}})
+	return &s.causes[len(s.causes)-1]
 }
 
 // judge returns an error if too many rows have been skipped.
@@ -80,6 +81,7 @@ func (s *skipped) judge(atEnd bool) error {
 	switch {
 	case atEnd && s.rows == 0:
 		return noJobs(s.lines.name)
+	case s.count == 0:
 	case atEnd && s.count == s.rows:
 		return s.refuse(", and no row can be read: correct the log, or the columns named in " + strings.TrimSuffix(keyPrefix, "."))
 	case float64(s.count) > s.tolerated*float64(s.rows) && (atEnd || s.rows >= judgeFrom || s.tolerated == 0):
@@ -97,8 +99,12 @@ func (s *skipped) refuse(more string) error {
 
 func (s *skipped) warnings() []string {
 	var warnings []string
-	for _, c := range s.causes {
-		warnings = append(warnings, fmt.Sprintf("skipped %d of %d rows (%s): %s", c.count, s.rows, c.places(s.lines), c.first))
+	for i := range s.causes {
+		warnings = append(warnings, s.warning(&s.causes[i]))
 	}
 	return warnings
+}
+
+func (s *skipped) warning(c *cause) string {
+	return fmt.Sprintf("skipped %d of %d rows (%s): %s", c.count, s.rows, c.places(s.lines), c.first)
 }

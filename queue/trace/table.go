@@ -14,6 +14,8 @@ type table struct {
 	columns   []*column
 	index     []int // by column, its field
 	width     int   // fields in the header
+	headless  bool
+	ragged    bool // a row may have further fields
 
 	text   []byte // the current row
 	fields []field
@@ -38,15 +40,23 @@ func (t *table) scan() error {
 		return err
 	}
 	if t.isFiller(line) {
+		if bytes.HasPrefix(line, fieldsDirective) {
+			t.redeclare(line)
+		}
 		return errNoRow
 	}
 	if err := t.split(line, true); err != nil {
 		return err
 	}
+	if t.delimiter == ' ' && len(t.fields) < t.width && bytes.Count(t.text, []byte("\t")) >= t.width-1 {
+		t.delimiter = '\t' // as in CloudFront's log, where only the header has spaces
+		t.lines.back()
+		return errNoRow
+	}
 	if t.emptyFrom(0) {
 		return errNoRow
 	}
-	if !t.emptyFrom(t.width) {
+	if !t.ragged && !t.emptyFrom(t.width) {
 		return errWide
 	}
 	for i, c := range t.columns {
@@ -59,7 +69,11 @@ func (t *table) scan() error {
 // begins like a comment, as #N/A does, has all its fields.
 func (t *table) isFiller(line []byte) bool {
 	if isRemark(line) {
-		return bytes.HasPrefix(bytes.TrimLeft(line, "#/"), []byte(" ")) || bytes.Count(line, []byte{t.delimiter}) < t.width-1
+		return bytes.HasPrefix(bytes.TrimLeft(line, "#/"), []byte(" ")) || bytes.Count(line, []byte{t.delimiter}) < t.width-1 ||
+			bytes.HasPrefix(line, fieldsDirective) || bytes.HasSuffix(firstWord(line), []byte(":"))
+	}
+	if t.headless && t.delimiter != ';' && bytes.HasPrefix(line, []byte(";")) {
+		return true
 	}
 	return len(line) > 0 && !isDigit(line[0]) && len(bytes.TrimLeft(line, "-+|: ")) == 0 && bytes.Contains(line, []byte("---"))
 }
@@ -74,7 +88,7 @@ func (t *table) emptyFrom(first int) bool {
 }
 
 func (t *table) cell(i int) []byte {
-	if i >= len(t.fields) {
+	if i < 0 || i >= len(t.fields) {
 		return nil
 	}
 	f := t.fields[i]

@@ -29,9 +29,11 @@ type window struct {
 }
 
 type entry struct {
-	arrival       instant
-	line          int
-	slot, station int32
+	arrival instant
+	line    int
+	slot    int32
+	station int16
+	failed  bool
 }
 
 // longLog is the number of rows from which the window is taken to fill up. A
@@ -65,7 +67,9 @@ func (w *window) reserve() {
 	}
 }
 
-func (w *window) push(r *row, line int) { w.Push(entry{r.arrival, line, w.store(r), int32(r.Station)}) }
+func (w *window) push(r *row, line int) {
+	w.Push(entry{r.arrival, line, w.store(r), int16(r.Station), r.failed})
+}
 
 func (w *window) store(r *row) int32 {
 	if n := len(w.free); n > 0 {
@@ -96,6 +100,7 @@ func (w *window) pop(r *row) (line int) {
 	e := w.Pop()
 	w.free = append(w.free, e.slot)
 	r.arrival, r.Arrival, r.Station, r.Visits = e.arrival, e.arrival.time(), int(e.station), w.visitsOf(&e)
+	r.failed = e.failed
 	if w.thetas > 0 {
 		r.Theta = w.thetaOf(&e)
 	}

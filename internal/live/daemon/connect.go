@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"fmt"
 	"os"
 	"path/filepath"
 	"time"
@@ -145,16 +146,25 @@ func (d *Daemon) storeFolder() (string, error) {
 	if c.NATS.Store != "" || !d.lasting() {
 		return c.NATS.Store, nil
 	}
+	folder, err := StateFolder()
+	if err != nil {
+		return "", input.Errorf(c.Place("nats.store"), "%w: name a folder", err)
+	}
+	return filepath.Join(folder, c.Name), nil
+}
+
+// StateFolder returns where thetad keeps what must outlast it, unless it is told another place.
+func StateFolder() (string, error) {
 	if folders := filepath.SplitList(os.Getenv("STATE_DIRECTORY")); len(folders) > 0 {
-		return filepath.Join(folders[0], c.Name), nil
+		return folders[0], nil
 	}
 	state := os.Getenv("XDG_STATE_HOME")
 	if state == "" {
 		home, err := os.UserHomeDir()
 		if err != nil {
-			return "", input.Errorf(c.Place("nats.store"), "there is no home to keep the state in (%w): name a folder", err)
+			return "", fmt.Errorf("there is no home to keep the state in (%w)", err)
 		}
 		state = filepath.Join(home, ".local", "state")
 	}
-	return filepath.Join(state, "thetad", c.Name), nil
+	return filepath.Join(state, "thetad"), nil
 }

@@ -3,16 +3,15 @@ package starter
 
 import (
 	_ "embed" // the texts
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 	"text/template"
+	"unicode"
 
 	"github.com/BurntSushi/toml"
 
 	"github.com/thetad/thetad/internal/base/numeric"
-	"github.com/thetad/thetad/queue"
 	"github.com/thetad/thetad/queue/trace"
 )
 
@@ -21,7 +20,7 @@ import (
 //go:embed simulated.toml
 var Simulated string
 
-// Live configures a live service, to be advised and not yet changed.
+// Live configures a live service, tuned by experiment.
 //
 //go:embed live.toml
 var Live string
@@ -29,19 +28,19 @@ var Live string
 //go:embed trace.toml.tmpl
 var traceText string
 
-var traceTemplate = template.Must(template.New("trace").Funcs(template.FuncMap{"quote": quote, "number": number}).Parse(traceText))
+var traceTemplate = template.Must(template.New("trace").Funcs(template.FuncMap{"quote": quote, "columns": columns, "comment": comment, "number": number}).Parse(traceText))
 
 // Trace configures a replay of the log that p describes, which is to be found at file.
 func Trace(file string, p trace.Proposal) (string, error) {
 	const mostColumns = 100
 	var b strings.Builder
 	err := traceTemplate.Execute(&b, struct {
-		File    string
-		Columns []string
-		Keys    []key
-		Rows    int
+		File, Format, Feed string
+		Columns, Doubts    []string
+		Keys               []key
+		Rows               int
 		sizes
-	}{file, p.Columns[:min(len(p.Columns), mostColumns)], keys(p.Format), p.Rows, fit(p)})
+	}{file, p.Format.Name, feedCommand(p), p.Columns[:min(len(p.Columns), mostColumns)], p.Doubts, keys(p.Format), p.Rows, fit(p)})
 	return b.String(), err
 }
 
@@ -50,10 +49,22 @@ type key struct{ Name, Value string }
 // keys returns the keys of [queue.trace] that the format sets.
 func keys(f trace.Format) []key {
 	return slices.DeleteFunc([]key{
-		{"arrival", f.Arrival}, {"start", f.Start}, {"end", f.End}, {"sojourn", f.Sojourn}, {"work", f.Work},
+		{"format", f.Name}, {"arrival", f.Arrival}, {"start", f.Start}, {"end", f.End}, {"sojourn", f.Sojourn}, {"work", f.Work},
 		{"instance", f.Instance}, {"time_unit", string(f.TimeUnit)}, {"duration_unit", string(f.DurationUnit)},
 		{"date_order", string(f.DateOrder)}, {"decimal", f.Decimal}, {"delimiter", f.Delimiter},
 	}, func(k key) bool { return k.Value == "" })
+}
+
+// feedCommand says how a live run gets the jobs of such a log.
+func feedCommand(p trace.Proposal) string {
+	const command = "thetad feed live --log LOG --follow"
+	switch {
+	case p.Format.Work != "" || p.Rows > 0 && !p.Timed:
+		return command + "   # of a log with times: work alone will not do"
+	case p.Format.Name == "":
+		return command + "   # with --set for each key that you change above"
+	}
+	return command
 }
 
 // sizes are the numbers of a configuration whose parameter is a speed.
@@ -61,6 +72,7 @@ type sizes struct {
 	Timed           bool    // the log has times, and no work: its speed was 1
 	Rate, Work      float64 // of the sample; 0 if it does not tell
 	Servers         int
+	Counted         bool // from the log
 	Min, Max, Start float64
 	Price, Target   float64
 }
@@ -70,7 +82,7 @@ type sizes struct {
 // work / (speed − L), so that price is work / (start − L)².
 func fit(p trace.Proposal) sizes {
 	f := p.Format
-	s := sizes{Timed: f.Work == "" && (f.End != "" || f.Sojourn != ""), Servers: 1}
+	s := sizes{Timed: p.Timed || p.Rows == 0 && f.Work == "", Servers: max(p.Servers, 1), Counted: p.Servers > 0}
 	work, load := 1.0, 0.5
 	if l := p.ArrivalRate * p.MeanWork; l > 0 && numeric.Finite(l) {
 		s.Rate, s.Work, work, load = p.ArrivalRate, p.MeanWork, p.MeanWork, l
@@ -82,9 +94,6 @@ func fit(p trace.Proposal) sizes {
 	case !s.Timed:
 		s.Min, s.Start, s.Max = 1.1*load, 2*load, 20*load
 	default:
-		if f.Start != "" && f.Instance == "" && load > 1 {
-			s.Servers = int(min(math.Ceil(load/busiest), queue.MaxServers))
-		}
 		load = min(load/float64(s.Servers), busiest)
 		s.Min, s.Start, s.Max = 0.25, 1, 4
 	}
@@ -97,6 +106,21 @@ func fit(p trace.Proposal) sizes {
 func number(x float64) string {
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'e', 1, 64), 64)
 	return strconv.FormatFloat(rounded, 'g', -1, 64)
+}
+
+// columns returns a column's name in TOML, or the list of a pair's.
+func columns(name string) (string, error) {
+	if parts := trace.Split(name); len(parts) > 1 {
+		first, _ := quote(parts[0]) // a string always can be
+		second, err := quote(parts[1])
+		return "[" + first + ", " + second + "]", err
+	}
+	return quote(name)
+}
+
+// comment makes text fit for a comment of one line.
+func comment(text string) string {
+	return strings.Join(strings.FieldsFunc(strings.ToValidUTF8(text, "?"), unicode.IsControl), " ")
 }
 
 // quote returns text as a TOML string of one line, whatever it holds.

@@ -25,7 +25,7 @@ func TestFixedTextsAreValid(t *testing.T) {
 	if c := parse(t, starter.Simulated); c.Source != config.SourceSimulated || c.Budget == 0 {
 		t.Errorf("the source is %s, and the budget %d", c.Source, c.Budget)
 	}
-	if c := parse(t, starter.Live); c.Source != config.SourceLive || !c.Live.Advise {
+	if c := parse(t, starter.Live); c.Source != config.SourceLive || !c.Experiment || c.MeasureName() != "p99" {
 		t.Errorf("the source is %s, with %+v", c.Source, c.Live)
 	}
 	// So are the keys that they offer in comments.
@@ -58,15 +58,16 @@ func TestTraceKeepsNamesAsTextAndFitsTheLoad(t *testing.T) {
 	})
 }
 
-func TestTraceOfTimesGuessesAPool(t *testing.T) {
+func TestTraceOfTimesHasTheServersThatWereCounted(t *testing.T) {
 	text, err := starter.Trace("-", trace.Proposal{
 		Format: trace.Format{Arrival: "a", Start: "s", End: "e", TimeUnit: trace.Milliseconds}, Rows: 9, ArrivalRate: 30, MeanWork: 0.1,
+		Timed: true, Servers: 4,
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
 	c := parse(t, text)
 	if f := c.Trace.Format; c.Model.Stations[0].Servers != 4 || f.Theta[0].Value != 1 || f.TimeUnit != trace.Milliseconds {
-		t.Errorf("three servers' worth of work gave\n%s", text)
+		t.Errorf("a pool of four gave\n%s", text)
 	}
 }

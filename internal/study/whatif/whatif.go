@@ -12,6 +12,7 @@ import (
 	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/estimate"
 	"github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/queue/trace"
 )
 
 // defaultPoints put a curve's points a round 2.5% of the range apart. seedPoints need only find the right valley.
@@ -101,6 +102,11 @@ func (s *study) pool(ctx context.Context, servers int) (Pool, error) {
 	return pool, nil
 }
 
+const restsOnScale = "the log shows the service only at the logged θ: away from it, the curve rests on the formula for scale, " +
+	"which the log cannot check. A CPU quota or a cache, for one, does not slow each job in proportion"
+
+func isTimed(s trace.Stage) bool { return s.Work == "" }
+
 func (s *study) describe(start, best *evaluation) *Result {
 	p := s.problem
 	r := &Result{
@@ -108,6 +114,9 @@ func (s *study) describe(start, best *evaluation) *Result {
 		Start: present.ByName(p.Names(), s.start), AtStart: new(s.point(start)),
 		Jobs: start.jobs, Replications: s.replications, Horizon: s.horizon,
 		Notes: estimate.Restatements(p), Warnings: append(append([]string{}, s.sample.Warnings...), p.GoalWarnings()...),
+	}
+	if f := &p.Trace.Format; p.Logged && f.Work == "" && (f.Stages == nil || slices.ContainsFunc(f.Stages, isTimed)) {
+		r.Notes = append(r.Notes, restsOnScale)
 	}
 	warnf := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
 	if p.HasSteps() {

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/thetad/thetad/queue/trace"
+)
+
+// conclusion is what init found in a log, by which users can recognize their service.
+type conclusion struct {
+	Format      string  `json:"format,omitempty"`
+	Jobs        int     `json:"jobs"`
+	Failed      int     `json:"failed"`
+	Partial     bool    `json:"partial"` // the log has more
+	Span        float64 `json:"span"`
+	ArrivalRate float64 `json:"arrival_rate"`
+	Of          string  `json:"of"` // what the next two are of: "sojourn" or "work"
+	Mean        float64 `json:"mean"`
+	P99         float64 `json:"p99"`
+	Servers     int     `json:"servers,omitempty"`
+
+	columns trace.Format
+}
+
+// conclude returns nil if there is no log, or none that could be read.
+func conclude(p *trace.Proposal) *conclusion {
+	if p == nil || p.Rows == 0 {
+		return nil
+	}
+	c := &conclusion{p.Format.Name, p.Rows, p.Failed, p.Partial, p.Span, p.ArrivalRate, "work", p.Mean, p.P99, p.Servers, p.Format}
+	if p.Timed {
+		c.Of = "sojourn"
+	}
+	return c
+}
+
+func (c *conclusion) String() string {
+	if c == nil {
+		return ""
+	}
+	var b strings.Builder
+	if c.Format != "" {
+		fmt.Fprintf(&b, "Format   %s\n", c.Format)
+	} else {
+		fmt.Fprintf(&b, "Columns  %s\n", describeColumns(&c.columns))
+	}
+	fmt.Fprintf(&b, "Jobs     %d jobs over a span of %s, at a rate of %.3g a second", c.Jobs, spellSeconds(c.Span), c.ArrivalRate)
+	if c.Failed > 0 {
+		fmt.Fprintf(&b, "; %d failed", c.Failed)
+	}
+	if c.Partial {
+		b.WriteString("; the log has more")
+	}
+	if c.Of == "work" {
+		fmt.Fprintf(&b, "\nWork     mean %.4g, p99 %.4g\n", c.Mean, c.P99)
+	} else {
+		fmt.Fprintf(&b, "\nSojourn  mean %.4g s, p99 %.4g s\nServers  %d, from how the jobs overlap\n", c.Mean, c.P99, c.Servers)
+	}
+	return b.String()
+}
+
+func describeColumns(f *trace.Format) string {
+	var parts []string
+	for _, role := range [][2]string{{"arrival", f.Arrival}, {"start", f.Start}, {"end", f.End}, {"work", f.Work}, {"instance", f.Instance}, {"sojourn", f.Sojourn}} {
+		if role[1] != "" {
+			parts = append(parts, fmt.Sprintf("%s is %q", role[0], strings.Join(trace.Split(role[1]), " + ")))
+		}
+	}
+	if unit := cmp.Or(f.DurationUnit, f.TimeUnit); f.Sojourn != "" && unit != "" {
+		return strings.Join(parts, ", ") + " in " + string(unit)
+	}
+	return strings.Join(parts, ", ")
+}
+
+// spellSeconds writes a long span in hours and minutes.
+func spellSeconds(seconds float64) string {
+	const short, tooLong = 120, 1e9 // the latter is near the limit of a time.Duration
+	if seconds < short || seconds > tooLong {
+		return fmt.Sprintf("%.3g s", seconds)
+	}
+	return (time.Duration(seconds) * time.Second).String()
+}

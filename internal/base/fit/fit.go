@@ -1,0 +1,84 @@
+// Package fit judges whether a model of a queue explains the jobs that were
+// observed, by replaying them at the θ under which they were served.
+package fit
+
+import "math"
+
+const (
+	// Tolerance is by what fraction the replayed mean sojourn may differ from the
+	// observed one. The right model gives back each sojourn, so this allows only for
+	// rounded times. Much more would let a pool pass at half of its size.
+	Tolerance = 0.05
+	// GrossShortfall is the [Tally.Shortfall] that refutes a model. A smaller one may
+	// be a delay that is no service, such as a network's, which a wait hides.
+	GrossShortfall = 1.0 / 3
+	// leastJobs is how many jobs it takes to judge. Among fewer, a single odd one decides.
+	leastJobs = 20
+	// significant is in standard errors. It is high because service times have heavy tails.
+	significant = 4
+)
+
+// Tally sums up the sojourns that jobs had, and those that a replay gave them.
+// The zero value is empty. It survives [encoding/json].
+type Tally struct {
+	Observed Sum `json:"observed"`
+	Replayed Sum `json:"replayed"`
+	// The service times in the replay, of jobs that were served at once and of those that waited.
+	Prompt  Sum `json:"prompt"`
+	Delayed Sum `json:"delayed"`
+}
+
+// Observe adds the sojourn that a job had.
+func (t *Tally) Observe(sojourn float64) { t.Observed.add(sojourn) }
+
+// Replay adds what became of a job in the model.
+func (t *Tally) Replay(wait, sojourn float64) {
+	t.Replayed.add(sojourn)
+	if wait > 0 {
+		t.Delayed.add(sojourn - wait)
+	} else {
+		t.Prompt.add(sojourn)
+	}
+}
+
+// Agrees reports whether the replay gives back the observed mean, or the jobs are too few to say.
+func (t *Tally) Agrees() bool {
+	return t.Replayed.N < leastJobs || math.Abs(t.Replayed.Mean()-t.Observed.Mean()) <= Tolerance*t.Observed.Mean()
+}
+
+// Shortfall returns by what fraction the jobs that waited got less service than
+// those that did not, or 0 if chance explains that.
+//
+// It exposes what [Tally.Agrees] cannot. Where no start is observed, a job's
+// service is taken to be what its wait leaves of its sojourn. A model with too few
+// servers then gives back the sojourns, but mistakes service for waiting.
+func (t *Tally) Shortfall() float64 {
+	a, b := &t.Prompt, &t.Delayed
+	if a.N == 0 || b.N < leastJobs {
+		return 0
+	}
+	// A group of a few jobs understates its variance, so the larger one serves for both.
+	standardError := math.Sqrt(max(a.variance(), b.variance()) * (1/a.N + 1/b.N))
+	if a.Mean()-b.Mean() <= significant*standardError {
+		return 0
+	}
+	return 1 - b.Mean()/a.Mean()
+}
+
+// Sum holds the count, the sum and the sum of squares of some values.
+type Sum struct {
+	N       float64 `json:"n"`
+	Total   float64 `json:"total"`
+	Squares float64 `json:"squares"`
+}
+
+func (s *Sum) add(x float64) {
+	s.N++
+	s.Total += x
+	s.Squares += x * x
+}
+
+// Mean returns the mean, or 0 if there are no values.
+func (s *Sum) Mean() float64 { return s.Total / max(s.N, 1) }
+
+func (s *Sum) variance() float64 { return max(s.Squares/s.N-s.Mean()*s.Mean(), 0) }

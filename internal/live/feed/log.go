@@ -1,0 +1,226 @@
+package feed
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/queue/trace"
+)
+
+// A Log is a source of jobs for a live run.
+type Log struct {
+	Path       string // "-" is Stdin
+	Stdin      io.Reader
+	Format     trace.Format
+	Parameters []string // the names of the settings in Format.Theta
+
+	Follow bool
+	From   Position // where to follow from; the zero value is the start
+
+	Warn func(warning string)
+}
+
+// emit takes a job and the position after it, and reports whether more are wanted.
+type emit func(*trace.Row, Position) bool
+
+// read gives the log's jobs to emit. It returns nil at the end of a log that is not followed.
+func (l *Log) read(ctx context.Context, emit emit) error {
+	if l.Path == "-" {
+		return l.readOnce(l.Stdin, "standard input", emit)
+	}
+	info, err := os.Stat(l.Path)
+	switch {
+	case err == nil && info.IsDir():
+		return input.Errorf(l.Path, "is a folder: give the path of a log in it")
+	case l.Follow && err == nil && !info.Mode().IsRegular():
+		return input.Errorf(l.Path, "is not a file that can be followed: leave out --follow, and it is read until it ends")
+	case l.Follow && errors.Is(err, fs.ErrNotExist):
+		l.Warn(l.Path + " does not exist yet: waiting for it")
+		fallthrough
+	case l.Follow:
+		return l.follow(ctx, emit)
+	case err == nil && info.Mode().IsRegular():
+		if err := l.chooseColumns(l.Path); err != nil {
+			return err
+		}
+	}
+	file, err := os.Open(l.Path)
+	if err != nil {
+		return input.Errorf(l.Path, "%w: give the path of a log that can be read", errors.Unwrap(err))
+	}
+	defer file.Close()
+	return l.readOnce(file, l.Path, emit)
+}
+
+var errUnsure = errors.New("give --format, or with --set two of arrival, end and sojourn")
+
+// chooseColumns does what init would, for a log whose keys name neither a format nor columns.
+func (l *Log) chooseColumns(path string) error {
+	f := &l.Format
+	if f.Name != "" && f.Name != trace.Auto || f.Arrival+f.End+f.Sojourn+f.Work+f.Pattern != "" || f.Columns != nil {
+		return nil
+	}
+	p, err := trace.Propose(path)
+	switch {
+	case err != nil || p.Format.Name != "" && (p.Doubts == nil || f.Where != ""):
+		return err
+	case p.Doubts != nil:
+		return input.Errorf(l.Path, "%s: %w", strings.Join(p.Doubts, "; "), errUnsure)
+	}
+	guess := &p.Format
+	f.Arrival, f.End, f.Sojourn, f.Work = guess.Arrival, guess.End, guess.Sojourn, guess.Work
+	f.Start, f.Instance = cmp.Or(f.Start, guess.Start), cmp.Or(f.Instance, guess.Instance)
+	f.TimeUnit, f.DurationUnit = cmp.Or(f.TimeUnit, guess.TimeUnit), cmp.Or(f.DurationUnit, guess.DurationUnit)
+	return nil
+}
+
+func (l *Log) open(r io.Reader, name string) (*trace.Rows, error) {
+	f := l.Format
+	if l.Follow && f.MaxUnreadable == nil {
+		f.MaxUnreadable = new(1.0) // a bad patch must not end a service's tuning
+	}
+	rows, err := trace.NewRows(r, name, f)
+	if err != nil {
+		return nil, err
+	}
+	if !rows.Timed() {
+		return nil, input.Errorf(name, "is read as a log of work, and a live job needs times: with --set, give two of arrival, end and sojourn")
+	}
+	// The daemon finds a job's θ by its times, so a time without a zone must be this machine's.
+	rows.AssumeZone(time.Local)
+	if l.Follow || l.Path == "-" {
+		rows.OnSkip = l.Warn
+	}
+	return rows, nil
+}
+
+func (l *Log) readOnce(r io.Reader, name string, emit emit) error {
+	rows, err := l.open(r, name)
+	if err != nil {
+		return err
+	}
+	for {
+		row, err := rows.Next()
+		if errors.Is(err, io.EOF) {
+			l.warnOf(rows)
+			return nil
+		}
+		if err != nil || !emit(row, Position{}) {
+			return err
+		}
+	}
+}
+
+func (l *Log) warnOf(rows *trace.Rows) {
+	for _, warning := range rows.Warnings() {
+		l.Warn(warning)
+	}
+}
+
+// follow reads one generation of the log after another.
+func (l *Log) follow(ctx context.Context, emit emit) error {
+	name, from := l.Path, l.From
+	if from != (Position{}) {
+		name = find(l.Path, from.File)
+	}
+	if name == "" {
+		l.Warn("the file that was being sent is gone or compressed: going on from the start of " + l.Path)
+		name, from = l.Path, Position{}
+	}
+	f := follower{Log: l, emit: emit}
+	for {
+		g, err := await(ctx, l.Path, name)
+		if err != nil {
+			return err
+		}
+		err = f.read(g, name, from)
+		g.file.Close()
+		if !errors.Is(err, errRotated) {
+			return err
+		}
+		name, from = g.successor(g.modified), Position{}
+	}
+}
+
+type follower struct {
+	*Log
+	emit emit
+	rows *trace.Rows // nil until a generation has shown the format
+	jobs int
+}
+
+// judgeAfter is after how many jobs a followed log's warnings are given, as it has no end.
+const judgeAfter = 1000
+
+func (f *follower) read(g *generation, name string, from Position) error {
+	if err := f.begin(g, name); err != nil {
+		return err
+	}
+	if err := f.rows.SkipTo(from.Line); err != nil {
+		return err
+	}
+	for at := (Position{}); ; {
+		row, err := f.rows.Next()
+		if err != nil {
+			return err
+		}
+		if row.Line != at.Line {
+			at = Position{Line: row.Line}
+		}
+		at.File, at.Jobs = g.fingerprint, at.Jobs+1
+		if (at.Line != from.Line || at.Jobs > from.Jobs) && !f.emit(row, at) {
+			return nil
+		}
+		f.jobs++
+		if f.jobs == judgeAfter {
+			f.warnOf(f.rows)
+		}
+	}
+}
+
+func (f *follower) begin(g *generation, name string) (err error) {
+	if f.rows != nil {
+		return f.rows.Continue(g)
+	}
+	if err := f.awaitColumns(g, name); err != nil {
+		return err
+	}
+	f.rows, err = f.open(g, f.Path)
+	return err
+}
+
+// awaitColumns gives a log that has just been begun the time to show its columns.
+func (f *follower) awaitColumns(g *generation, name string) error {
+	for warned := false; g.ctx.Err() == nil; sleep(g.ctx, poll) {
+		head := readAt(g.file, 0, headBytes)
+		info, err := g.file.Stat()
+		if err != nil {
+			return err
+		}
+		young, hasLine := len(head) < headBytes, bytes.ContainsAny(head, "\r\n")
+		if young && !hasLine && !g.isOver(info) {
+			continue
+		}
+		err = f.chooseColumns(name)
+		unsure := errors.Is(err, errUnsure)
+		switch {
+		case !young || !unsure && !errors.Is(err, trace.ErrNoJobs):
+			return err
+		case g.isOver(info):
+			g.modified = info.ModTime()
+			return errRotated
+		case unsure && !warned:
+			f.Warn("waiting for more rows: " + err.Error())
+			warned = true
+		}
+	}
+	return context.Cause(g.ctx)
+}

@@ -1,0 +1,191 @@
+package trace
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// chooser gives the columns of a log their roles, by their names and their cells.
+// Where these leave a choice, it takes the likeliest column and notes a doubt.
+type chooser struct {
+	profiles []*profile
+	doubts   []string
+	// neutral says that the arrival's name does not tell which end of a job it marks.
+	neutral bool
+}
+
+// choose prefers work to times, since a log of work is right whatever the queue that wrote it.
+func (c *chooser) choose() Format {
+	work := c.take((*profile).isAmount, "work", "servicetime", "service", "generated", "completiontokens", "outputtokens", "tokens")
+	arrival, start, end := c.chooseTimes()
+	var sojourn profile
+	if work.name == "" && (arrival.name == "" || end.name == "") || arrival.name == "" {
+		sojourn = c.chooseSojourn()
+	}
+	if arrival.name == "" && (end.name == "" || sojourn.name == "") {
+		arrival, start = start, arrival
+	}
+	if work.name+end.name+sojourn.name == "" {
+		work = c.chooseWork()
+	}
+
+	f := Format{Arrival: arrival.name, Work: work.name, Sojourn: sojourn.name}
+	if f.Work == "" {
+		f.Start = start.name
+	}
+	if f.Work == "" || f.Arrival == "" {
+		f.End = end.name
+	}
+	f.Instance = c.take((*profile).isLabel, "instance", "replica", "pod", "hostname").name
+	leading := arrival
+	if f.Arrival == "" {
+		leading = end
+	}
+	if leading.name == "" {
+		c.doubtf("no column is clearly a time: set %sarrival%s", keyPrefix, c.among((*profile).isTime))
+	}
+	f.TimeUnit = leading.unit()
+	if f.Sojourn != "" {
+		f.DurationUnit = c.durationUnit(&sojourn, &leading)
+	}
+	if f.DurationUnit == cmp.Or(f.TimeUnit, Seconds) {
+		f.DurationUnit = ""
+	}
+	return f
+}
+
+func (c *chooser) chooseTimes() (arrival, start, end profile) {
+	// Beside a date, a plain number is no time. Beside a time of day, a day is only half of one.
+	hasDate, hasClock := slices.ContainsFunc(c.profiles, (*profile).isDate), slices.ContainsFunc(c.profiles, (*profile).isClock)
+	isTime := func(p *profile) bool { return p.isTime() && (p.isDate() || !hasDate) && !(hasClock && p.isDay()) }
+	isDate := func(p *profile) bool { return isTime(p) && p.isDate() && !p.isSojourn() }
+
+	arrival = c.take(isTime, "arriv", "enqueue", "queued", "submit", "receive", "created")
+	end = c.take(isTime, "end", "ended", "finish", "complet", "depart", "done", "stop")
+	start = c.take(isTime, "start", "begin", "began", "dequeue")
+	// A row's own timestamp may be when it was written, so a start outranks it.
+	if arrival.name == "" && start.name == "" {
+		arrival = c.take(isDate, "timestamp", "time", "ts")
+		if arrival.name == "" {
+			arrival = c.takeOnly(isDate, "the time of arrival", "arrival")
+		}
+		if arrival.name == "" {
+			arrival = c.take(func(p *profile) bool { return isTime(p) && p.isOrdered() }, "timestamp", "time", "ts", "t", "at", "offset")
+		}
+		c.neutral = arrival.name != "" && end.name == ""
+	}
+	for _, p := range []*profile{&arrival, &start, &end} {
+		c.addDay(p)
+	}
+	return arrival, start, end
+}
+
+// addDay pairs a time of day with the column of days that is nearest, and rather before it.
+func (c *chooser) addDay(p *profile) {
+	if !p.isClock() {
+		return
+	}
+	at := slices.IndexFunc(c.profiles, func(other *profile) bool { return other.name == p.name })
+	before := slices.Clone(c.profiles[:at])
+	slices.Reverse(before)
+	for _, day := range append(before, c.profiles[at:]...) {
+		if day.isDay() && !day.taken {
+			p.name, day.taken = Pair(day.name, p.name), true
+			return
+		}
+	}
+}
+
+func (c *chooser) chooseSojourn() profile {
+	isSojourn := func(p *profile) bool { return p.isAmount() && p.isSojourn() }
+	if p := c.take(isSojourn, "sojourn", "total"); p.name != "" {
+		return p
+	}
+	return c.takeOnly(isSojourn, "the time that a job took", "sojourn")
+}
+
+// chooseWork is for a log in which no name says how large a job was.
+func (c *chooser) chooseWork() profile {
+	if p := c.take((*profile).isMeasured, "cpu", "processing"); p.name != "" {
+		return p
+	}
+	candidates := c.among((*profile).isAmount)
+	if candidates == "" {
+		c.doubtf("no column holds a duration or an amount of work: set %swork or sojourn, or pattern if it is within a text", keyPrefix)
+	} else {
+		c.doubtf("no column is clearly a duration or an amount of work: set %swork or sojourn%s", keyPrefix, candidates)
+	}
+	return c.take((*profile).isAmount, "")
+}
+
+// durationUnit returns the unit of a sojourn. Unless its name has one, or the times
+// count from a start of their own, only fractions of a second are beyond doubt.
+func (c *chooser) durationUnit(sojourn, time *profile) Unit {
+	switch named := unitInName(sojourn.name); {
+	case named != "" || !sojourn.mostly(sojourn.numbers):
+		return named
+	case !time.isDate():
+		return ""
+	case sojourn.mostly(sojourn.belowOne) && sojourn.fractions > 0:
+		return Seconds
+	}
+	guess := Milliseconds
+	if sojourn.fractions > 0 && !sojourn.mostly(sojourn.tenOrMore) {
+		guess = Seconds
+	}
+	c.doubtf(`the unit of column %q is not known, and %q is a guess: set %sduration_unit to "s", "ms", "us" or "ns"`, sojourn.name, guess, keyPrefix)
+	return guess
+}
+
+// take returns the free column that fits and suggests the earliest hint, or one without a name.
+func (c *chooser) take(fits func(*profile) bool, hints ...string) profile {
+	for _, hint := range hints {
+		i := slices.IndexFunc(c.profiles, func(p *profile) bool { return !p.taken && fits(p) && p.suggests(hint) })
+		if i >= 0 {
+			c.profiles[i].taken = true
+			return *c.profiles[i]
+		}
+	}
+	return profile{}
+}
+
+// takeOnly returns the first free column that fits, in doubt if there is another.
+func (c *chooser) takeOnly(fits func(*profile) bool, what, key string) profile {
+	if count(c.profiles, func(p *profile) bool { return !p.taken && fits(p) }) > 1 {
+		c.doubtf("several columns may be %s: set %s%s%s", what, keyPrefix, key, c.among(fits))
+	}
+	return c.take(fits, "")
+}
+
+// among lists the free columns that fit, as the end of a sentence.
+func (c *chooser) among(fits func(*profile) bool) string {
+	var names []string
+	for _, p := range c.profiles {
+		if !p.taken && fits(p) {
+			names = append(names, p.name)
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return " to one of " + list(names)
+}
+
+func (c *chooser) doubtf(format string, args ...any) {
+	c.doubts = append(c.doubts, fmt.Sprintf(format, args...))
+}
+
+// list makes names fit for a one-line message.
+func list(names []string) string {
+	const most = 40
+	var quoted []string
+	for _, name := range names[:min(len(names), most)] {
+		quoted = append(quoted, quote(name))
+	}
+	if len(names) > most {
+		quoted = append(quoted, "…")
+	}
+	return strings.Join(quoted, ", ")
+}

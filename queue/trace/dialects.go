@@ -1,0 +1,249 @@
+package trace
+
+import "time"
+
+// What several tools share.
+const (
+	// A status of 0 stands for a request that got no response.
+	serverError = "status >= 500 or status == 0"
+
+	nginxFormat = `log_format timed '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent ` +
+		`"$http_referer" "$http_user_agent" $request_time $msec'; and access_log /var/log/nginx/access.log timed;`
+	commonLog     = `$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent`
+	commonLogMark = `^[^"]+ - \S+ \[[^\]]+\] ".*" (\d{1,3}|-) \S+`
+
+	envoyStart     = `[$start_time] "$request" $status $response_flags `
+	envoyStartMark = `^\[\d{4}-\d\d-\d\dT[^\]]+\] ".*" \d{1,3} \S+ `
+	envoyTimes     = `$bytes_received $bytes_sent $duration `
+	envoyEnd       = `$upstream_service_time "$x_forwarded_for" "$user_agent" "$request_id" "$authority" "$upstream_host"`
+
+	haproxyStart = `$prefix [$time] $frontend $backend/$server `
+
+	// These statuses stand for parts of a job, which has a row of its own as well.
+	swfWholeJobs = "status not in [2, 3, 4]"
+)
+
+var (
+	// nginx gives 499 to a request whose client would wait no longer.
+	nginxKeys = Format{End: "time", Sojourn: "request_time", DurationUnit: Seconds, Failed: "status >= 499"}
+	// A TCP connection has the status 0, and no flags unless something went wrong.
+	envoyKeys = Format{
+		Arrival: "start_time", Sojourn: "duration", DurationUnit: Milliseconds,
+		Failed: `status >= 500 or status == 0 and response_flags not in ["-", ""]`,
+	}
+	jmeterKeys = Format{Arrival: "timeStamp", Sojourn: "elapsed", DurationUnit: Milliseconds, Failed: `success in ["false", "FALSE", "False"]`}
+	k6Keys     = Format{End: "timestamp", Sojourn: "metric_value", DurationUnit: Milliseconds, Failed: `expected_response == "false" or ` + serverError}
+	vegetaKeys = Format{Arrival: "timestamp", Sojourn: "latency", DurationUnit: Nanoseconds, Failed: serverError}
+
+	swfColumns = []string{
+		"job", "submit", "wait", "run", "processors", "cpu_time", "memory", "requested_processors", "requested_time",
+		"requested_memory", "status", "user", "group", "executable", "queue", "partition", "preceding_job", "think_time",
+	}
+
+	requestParts = aliases{"method": {{"request", firstWord}}, "path": {{"request", requestPath}}}
+)
+
+// dialects has every way of writing a log that is known by name. For a line that
+// fits several, the first counts.
+var dialects = []dialect{
+	{
+		name: "traefik", mark: commonLogMark + ` ".*" \d+ .* \d+ms$`, mixed: true,
+		templates: []string{
+			commonLog + ` "$referer" "$user_agent" $count "$router" "$server" $duration`,
+			commonLog + ` "$referer" "$user_agent" $count $router $server $duration`,
+		},
+		aliases: requestParts,
+		keys:    Format{Arrival: "time_local", Sojourn: "duration", DurationUnit: Milliseconds, Failed: "status >= 499"},
+		finer:   "set accessLog.format to json",
+	},
+	{
+		name: "traefik", signature: []string{"start", "Duration", "DownstreamStatus"}, mixed: true, absent: []string{""},
+		aliases: aliases{
+			"start": from("StartUTC", "StartLocal"), "status": from("DownstreamStatus"),
+			"method": from("RequestMethod"), "path": {{"RequestPath", urlPath}},
+		},
+		keys:  Format{Arrival: "start", Sojourn: "Duration", DurationUnit: Nanoseconds, Failed: "status >= 499"},
+		needs: "keep the fields StartUTC, Duration and DownstreamStatus in accessLog.fields",
+	},
+	{
+		name: "nginx", mark: commonLogMark + `( ".*?" ".*?")?(.*[ ="])?\d{1,8}\.\d{3}("|,| |$)`, confirm: "request_time",
+		templates: []string{commonLog + ` "$http_referer" "$http_user_agent"$rest`, commonLog + ` $rest`},
+		aliases: requestParts.with(aliases{
+			"time": {{"rest", nginxMsec}, {column: "time_local"}}, "request_time": {{"rest", nginxRequestTime}},
+		}),
+		keys: nginxKeys, finer: "add $msec to the end of nginx's log_format",
+		needs: "give nginx " + nginxFormat,
+	},
+	{
+		name: "nginx", mark: commonLogMark + `( |$)`,
+		lacks: "is an access log with no $request_time. Give nginx " + nginxFormat + " For another server's duration, set " + keyPrefix + "pattern",
+	},
+	{
+		name: "nginx", mark: `^\W*\{.*"request_time"\s*:\s*"?(\d{1,8}\.\d+|0)"?\s*[,}]`, signature: []string{"request_time", "time"},
+		aliases: aliases{
+			"time":   from("msec", "time_iso8601", "time_local", "time", "timestamp", "@timestamp", "ts"),
+			"status": from("status", "response_status", "status_code"),
+			"method": {{column: "request_method"}, {column: "method"}, {"request", firstWord}},
+			"path":   {{"path", urlPath}, {"request_uri", urlPath}, {"request", requestPath}, {"uri", urlPath}},
+		},
+		keys: nginxKeys, finer: `add "msec":"$msec" to nginx's log_format`,
+	},
+	{
+		name: "haproxy", mark: `\] \S+ \S+/\S+ (-?\d+/){2,4}\+\d+ `,
+		lacks: "is HAProxy's log with option logasap, whose times end before the requests do: remove that option",
+	},
+	{
+		name: "haproxy", mark: `^[^"]*\[\d\d/\w{3}/\d{4}:[\d:.]+\] \S+ \S+/\S+ (-?\d+/){2}`, mixed: true,
+		templates: []string{
+			haproxyStart + `$TR/$Tw/$Tc/$Tr/$Ta $status $bytes_read $request_cookie $response_cookie $termination_state $_"$request`,
+			haproxyStart + `$Tw/$Tc/$Ta $bytes_read $termination_state $_`,
+		},
+		aliases: requestParts.with(aliases{"client": {{"prefix", lastWord}}}),
+		keys: Format{
+			Arrival: "time", Sojourn: "Ta", DurationUnit: Milliseconds,
+			Failed: `status >= 500 or status < 0 or termination_state matches "^[sS]"`,
+		},
+		usual: `TR != "-1"`, // a connection that brought no request
+		needs: "set option httplog, or option tcplog, and no log-format",
+	},
+	{
+		name: "haproxy", mark: `Connect from \S+ to \S+ \(\S+/(HTTP|TCP)\)`,
+		lacks: "is HAProxy's default log, which has no durations: set option httplog, or option tcplog",
+	},
+	{
+		name: "envoy", mark: envoyStartMark + `\d+ \d+ \d+ `, mixed: true,
+		templates: []string{envoyStart + envoyTimes + envoyEnd, envoyStart + envoyTimes},
+		aliases:   requestParts, keys: envoyKeys,
+		needs: "use the default format, or a json_format with start_time: %START_TIME%, duration: %DURATION% and response_code: %RESPONSE_CODE%",
+	},
+	{ // as Istio sets it up
+		name: "envoy", mark: envoyStartMark + `.*" \d+ \d+ \d+ `, mixed: true,
+		templates: []string{envoyStart + `$_" ` + envoyTimes + envoyEnd, envoyStart + `$_" ` + envoyTimes},
+		aliases:   requestParts, keys: envoyKeys,
+	},
+	{
+		name: "envoy", mark: `^\W*\{`, signature: []string{"start_time", "duration", "response_code"}, mixed: true,
+		aliases: aliases{"status": from("response_code"), "path": {{"path", urlPath}, {"x-envoy-origin-path", urlPath}}},
+		keys:    envoyKeys,
+	},
+	{
+		name: "alb", mark: `^(https?|h2|grpcs|wss?) \d{4}-\S+Z app/`,
+		templates: []string{`$type $time $elb $client $target $request_processing_time $target_processing_time $response_processing_time ` +
+			`$status $target_status_code $received_bytes $sent_bytes "$request" "$user_agent" $ssl_cipher $ssl_protocol $target_group_arn ` +
+			`"$trace_id" "$domain_name" "$chosen_cert_arn" $matched_rule_priority $request_creation_time "$actions_executed"`},
+		aliases: requestParts.with(aliases{"elb_status_code": from("status")}),
+		// The balancer gives 460 to a request whose client would wait no longer.
+		keys:  Format{Arrival: "request_creation_time", End: "time", Failed: "status >= 500 or status == 460"},
+		usual: `type not in ["ws", "wss"]`,
+		needs: "give the access log of an Application Load Balancer, as it is stored in S3",
+	},
+	{
+		name: "caddy", mark: `"handled request"|"http\.log\.access`, signature: []string{"ts", "duration", "status"}, mixed: true,
+		aliases: aliases{"method": from("request.method"), "path": {{"request.uri", urlPath}}},
+		keys:    Format{End: "ts", Sojourn: "duration", DurationUnit: Seconds, Failed: "status >= 499 or status == 0"},
+		usual:   `msg in ["handled request", "NOP", ""]`,
+		needs:   "give the site a log directive with format json",
+	},
+	{
+		name: "w3c", mark: `^#Fields:`, signature: []string{"date", "time", "time-taken"},
+		aliases: aliases{"status": from("sc-status"), "method": from("cs-method"), "path": {{"cs-uri-stem", urlPath}, {"cs-uri", urlPath}}},
+		// IIS counts whole milliseconds. The standard, and CloudFront, have seconds with decimals.
+		keys:               Format{End: Pair("date", "time"), Sojourn: "time-taken", DurationUnit: Milliseconds, Zone: time.UTC, Failed: serverError},
+		decimalsAreSeconds: true,
+		needs:              "select the W3C fields date, time and time-taken",
+	},
+	{
+		name: "w3c", mark: `^#Fields:.* (cs|sc|c|s)-`,
+		lacks: "is a W3C log without all of date, time and time-taken: in IIS Manager, tick them under Logging, Select Fields",
+	},
+	{
+		name: "otlp", mark: `^\s*\{?\s*"(resourceSpans|resource_spans|batches)"\s*:`, spans: true,
+		aliases: aliases{"service": from("service.name")},
+		keys: Format{
+			Arrival: "startTimeUnixNano", End: "endTimeUnixNano", TimeUnit: Nanoseconds,
+			Failed: `status.code in ["2", "STATUS_CODE_ERROR"]`,
+		},
+		usual: `kind in ["2", "SPAN_KIND_SERVER"]`, several: "service",
+		needs: "write the spans with the collector's file exporter, in the format json",
+	},
+	{
+		name: "jmeter", signature: []string{"timeStamp", "elapsed", "jmeter"},
+		aliases: aliases{"jmeter": from("responseCode", "threadName", "allThreads"), "status": from("responseCode")},
+		keys:    jmeterKeys,
+		needs:   "run JMeter with -Jjmeter.save.saveservice.output_format=csv -Jjmeter.save.saveservice.print_field_names=true",
+	},
+	{
+		name: "jmeter", signature: []string{"timeStamp", "elapsed", "label", "success"}, keys: jmeterKeys,
+	},
+	{
+		name: "jmeter", mark: `^\d{13},\d+,.*,(true|false)(,|$)`,
+		columns: []string{"timeStamp", "elapsed", "label", "responseCode", "responseMessage", "threadName", "dataType", "success"},
+		aliases: aliases{"status": from("responseCode")}, keys: jmeterKeys,
+	},
+	{
+		name: "k6", signature: []string{"metric_name", "timestamp", "metric_value"},
+		aliases: aliases{"path": {{"url", urlPath}}},
+		keys:    k6Keys, usual: `metric_name == "http_req_duration"`,
+		finer: "run k6 with K6_CSV_TIME_FORMAT=unix_micro",
+		needs: "run k6 with --out csv=FILE or --out json=FILE",
+	},
+	{
+		name: "k6", signature: []string{"metric", "type", "data.time", "data.value"},
+		aliases: aliases{
+			"timestamp": from("data.time"), "metric_value": from("data.value"), "status": from("data.tags.status"),
+			"expected_response": from("data.tags.expected_response"), "method": from("data.tags.method"),
+			"path": {{"data.tags.url", urlPath}}, "name": from("data.tags.name"), "scenario": from("data.tags.scenario"),
+		},
+		keys: k6Keys, always: `type == "Point"`, usual: `metric == "http_req_duration"`,
+	},
+	{
+		name: "vegeta", mark: `^\W*\{`, signature: []string{"timestamp", "latency", "code", "vegeta"},
+		aliases: aliases{"vegeta": from("seq", "attack", "bytes_out"), "status": from("code"), "path": {{"url", urlPath}}},
+		keys:    vegetaKeys,
+		needs:   "convert the results with vegeta encode --to json",
+	},
+	{
+		name: "vegeta", mark: `^\d{19},\d{1,3},\d+,\d+,\d+,`,
+		columns: []string{"timestamp", "code", "latency", "bytes_out", "bytes_in", "error", "body", "attack", "seq", "method", "url", "headers"},
+		aliases: aliases{"status": from("code"), "path": {{"url", urlPath}}}, keys: vegetaKeys,
+	},
+	{name: "vegeta", mark: `\x06Attack\x01`, lacks: "is in vegeta's binary format: convert it with vegeta encode --to json"},
+	{
+		name: "hey", signature: []string{"response-time", "status-code", "offset"},
+		aliases: aliases{"status": from("status-code")},
+		keys:    Format{Arrival: "offset", Sojourn: "response-time", TimeUnit: Seconds, Failed: serverError},
+		needs:   "run hey with -o csv",
+	},
+	{name: "hey", mark: `^Slowest:\s+[\d.]+ secs`, lacks: "is hey's summary: run hey with -o csv"},
+	{
+		name: "pgbench", mark: `^\d+ \d+ (\d+|skipped|failed|serialization|deadlock) \d+ \d{10} \d{1,6}( \d+){0,2}$`,
+		columns: []string{"client_id", "transaction_no", "time", "script_no", "time_epoch", "time_us", "schedule_lag", "retries"},
+		aliases: aliases{"failure": {{"time", unlessNumber}}},
+		keys:    Format{End: Pair("time_epoch", "time_us"), Sojourn: "time", TimeUnit: Seconds, DurationUnit: Microseconds, Failed: `failure in ["skipped", "failed", "serialization", "deadlock"]`},
+		needs:   "run pgbench with --log",
+	},
+	{name: "pgbench", mark: `^\d{10}( \d+){14}$`, lacks: "holds pgbench's sums over intervals: run it with --log, and without --aggregate-interval"},
+	{
+		name: "sacct", signature: []string{"job", "Submit", "End"}, absent: []string{"Unknown", "None"},
+		aliases: aliases{"job": from("JobID", "JobIDRaw"), "step": {{"JobID", afterDot}, {"JobIDRaw", afterDot}}},
+		keys: Format{
+			Arrival: "Submit", Start: "Start", End: "End",
+			Failed: `State matches "^(FAILED|TIMEOUT|NODE_FAIL|BOOT_FAIL|OUT_OF_ME|DEADLINE)"`,
+		},
+		always: `step == ""`,
+		needs:  "run sacct --parsable2 --format JobID,Submit,Start,End,State",
+	},
+	{
+		name: "sacct", mark: `^JobID\b.*\b(AllocCPUS|ExitCode|Elapsed)\b`,
+		lacks: "is from sacct, without Submit and End: run sacct --parsable2 --format JobID,Submit,Start,End,State",
+	},
+	{ // with no waits logged, it is a log of work
+		name: "swf", mark: `^\d+\s+[\d.]+\s+-1\s+[\d.]+(\s+-?[\d.]+){14}$`, columns: swfColumns, absent: []string{"-1"}, always: swfWholeJobs,
+		keys: Format{Arrival: "submit", Work: "run", TimeUnit: Seconds, Failed: "status == 0"},
+	},
+	{
+		name: "swf", mark: `^\d+(\s+-?[\d.]+){17}$`, columns: swfColumns, absent: []string{"-1"}, always: swfWholeJobs,
+		keys:  Format{Arrival: "submit", Start: Pair("submit", "wait"), Sojourn: Pair("run", "wait"), TimeUnit: Seconds, Failed: "status == 0"},
+		needs: "give a file in the Standard Workload Format, with 18 numbers a line",
+	},
+}

@@ -1,0 +1,209 @@
+package trace
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"regexp"
+	"slices"
+	"sync"
+
+	"github.com/thetad/thetad/internal/base/input"
+)
+
+// recognizeLines is how far into a log its format may first show. A tool that
+// shares the file with its other messages starts with many of those.
+const recognizeLines = 1000
+
+// marks has the compiled mark of each dialect, by its text.
+var marks = sync.OnceValue(func() map[string]*regexp.Regexp {
+	compiled := map[string]*regexp.Regexp{}
+	for i := range dialects {
+		compiled[dialects[i].mark] = regexp.MustCompile(dialects[i].mark)
+	}
+	return compiled
+})
+
+// recognized is a dialect, and the first line that is of it.
+type recognized struct {
+	*dialect
+	line   int
+	names  []string // that the line has
+	isJSON bool
+}
+
+// recognize finds the dialect of a log, among those of the named format or among
+// all. It reads no further than it must, and then takes back what it has read.
+func recognize(l *lines, name string) (found recognized, err error) {
+	if err := refuseDocuments(l); err != nil {
+		return found, err
+	}
+	var headed bool // a line above may be a header
+	for number := range l.ahead(recognizeLines) {
+		line, err := l.next()
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return found, err
+		}
+		line = trim(line)
+		headings := headingsIn(line)
+		for i := range dialects {
+			d := &dialects[i]
+			// Bare numbers under a header are whatever that says.
+			if name != Auto && name != d.name || name == Auto && headed && d.columns != nil {
+				continue
+			}
+			names, fits := d.fits(line, headings, name != Auto)
+			if fits && d.lacks != "" {
+				return found, input.Errorf(l.name, "%s", d.lacks)
+			} else if fits {
+				return recognized{d, number, names, beginsJSON(line)}, nil
+			}
+		}
+		headed = !isRemark(line) && slices.ContainsFunc(headings, isHeading) || headed
+	}
+	return found, nil
+}
+
+// isHeading reports whether names are enough for the header of a format that has none, and all words.
+func isHeading(names []string) bool {
+	const fewest = 6
+	return len(names) >= fewest && count(names, isWord) == len(names)
+}
+
+// headingsIn returns the names that a line has as a JSON object, or as a header at each delimiter.
+func headingsIn(line []byte) (headings [][]string) {
+	if beginsJSON(line) {
+		o := objects{lines: newLines(bytes.NewReader(line), ""), uses: map[string]use{}}
+		paths, _ := o.survey(func([]string) bool { return true }) // a broken object has none
+		return [][]string{paths}
+	}
+	for _, d := range candidates("") {
+		t := table{delimiter: d}
+		if t.splitHeader(line) && len(t.fields) > 1 {
+			headings = append(headings, t.names())
+		}
+	}
+	return headings
+}
+
+// fits reports whether a line is of the dialect. If the user has named the format,
+// a signature is proof enough.
+func (d *dialect) fits(line []byte, headings [][]string, named bool) (names []string, ok bool) {
+	if !(named && d.signature != nil) && !marks()[d.mark].Match(line) {
+		return nil, false
+	}
+	if d.signature == nil {
+		return nil, d.confirm == "" || d.confirms(line)
+	}
+	for _, names := range headings {
+		if count(d.signature, func(name string) bool { return d.has(names, name) }) == len(d.signature) {
+			return names, true
+		}
+	}
+	return nil, false
+}
+
+func (d *dialect) confirms(line []byte) bool {
+	set := columnSet{aliases: d.aliases}
+	c := set.add("", d.confirm, kindName, false)
+	if t, err := newTemplates(newLines(nil, ""), d, set.logged); err == nil && t.match(line) {
+		set.derive()
+	}
+	return len(c.cell) > 0
+}
+
+// has reports whether a column, or a source of an alias, is among names.
+func (d *dialect) has(names []string, column string) bool {
+	origins := d.aliases[column]
+	if origins == nil {
+		origins = from(column)
+	}
+	return slices.ContainsFunc(origins, func(o origin) bool { return matches(names, o.column) != nil })
+}
+
+// notOfFormat is the error for a log that no dialect of the named format fits.
+func notOfFormat(l *lines, name string) error {
+	if l.isEmpty() {
+		return noJobs(l.name)
+	}
+	if other, err := recognize(l, Auto); err == nil && other.dialect != nil {
+		return input.Errorf(l.name, "is in the format %q, not %q: set %sformat to that", other.name, name, keyPrefix)
+	}
+	i := slices.IndexFunc(dialects, func(d dialect) bool { return d.name == name && d.needs != "" })
+	return input.Errorf(l.name, "has no line in the format %q at its start: %s", name, dialects[i].needs)
+}
+
+// documents are files of requests that are not logs, by how they begin and what they hold.
+var documents = []struct {
+	begins string
+	holds  []string
+	what   string
+}{
+	{"<", []string{"<testResults"}, "JMeter's XML: have it save CSV, with -Jjmeter.save.saveservice.output_format=csv"},
+	{"<?xml", nil, "XML: export it as CSV or JSON Lines"},
+	{"{", []string{`"traceID"`, `"operationName"`}, "a trace in Jaeger's JSON: " + exportOTLP},
+	{"[", []string{`"traceID"`, `"operationName"`}, "a trace in Jaeger's JSON: " + exportOTLP},
+	{"[", []string{`"traceId"`, `"id"`, `"timestamp"`}, "a trace in Zipkin's JSON: " + exportOTLP},
+	{"{", []string{`"traceId"`, `"localEndpoint"`}, "a trace in Zipkin's JSON: " + exportOTLP},
+}
+
+const exportOTLP = "have OpenTelemetry's collector write the spans with its file exporter, as OTLP JSON"
+
+func refuseDocuments(l *lines) error {
+	for range l.ahead(1) {
+		_, _ = l.next() // this fills the buffer, also if the line is too long
+		break
+	}
+	head := bytes.TrimSpace(l.buf)
+	for _, d := range documents {
+		holds := func(text string) bool { return bytes.Contains(head, []byte(text)) }
+		if bytes.HasPrefix(head, []byte(d.begins)) && count(d.holds, holds) == len(d.holds) {
+			return input.Errorf(l.name, "is %s", d.what)
+		}
+	}
+	return nil
+}
+
+// allColumns returns the columns that keys and conditions can name.
+func (r recognized) allColumns() []string {
+	names := slices.Concat(r.names, r.columns, variablesOf(r.templates))
+	if r.spans {
+		names = []string{"name", "kind", "startTimeUnixNano", "endTimeUnixNano", "status.code"}
+	}
+	for _, alias := range r.aliases.names() {
+		if !slices.Contains(names, alias) && (r.spans || r.has(names, alias)) && alias != r.name {
+			names = append(names, alias)
+		}
+	}
+	return names
+}
+
+// scanner returns the scanner of a log that has been recognized.
+func (r recognized) scanner(l *lines, columns []*column, delimiter string) (scanner, error) {
+	switch {
+	case r.templates != nil:
+		return newTemplates(l, r.dialect, columns)
+	case r.spans:
+		return newSpans(l, columns), nil
+	case r.columns != nil:
+		t, err := newHeadless(l, columns, r.columns, delimiter, r.line)
+		t.ragged = true
+		return t, err
+	}
+	if r.isJSON {
+		o, err := newObjects(l, columns, r.line)
+		o.mixed = r.mixed
+		return o, err
+	}
+	if err := l.skipTo(r.line); err != nil {
+		return nil, err
+	}
+	t := &table{lines: l, columns: columns}
+	header, err := l.next()
+	if err == nil && !t.bindLine(header, delimiter) {
+		err = whyNotBound(l.place(r.line), columns, r.names)
+	}
+	return t, err
+}

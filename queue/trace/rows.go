@@ -1,0 +1,265 @@
+package trace
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/queue"
+)
+
+// Rows reads the jobs of a log as they were logged: in the order of its rows,
+// and with no model of the queue. A [Reader] is built on it.
+type Rows struct {
+	// OnSkip, if set, is told of rows that are skipped: of the first for each
+	// cause, then of the tenth, the hundredth, and so on.
+	OnSkip func(warning string)
+
+	format  Format // with the dialect's keys
+	dialect *dialect
+	lines   *lines
+	scanner scanner
+	parser  *parser
+
+	skipped  skipped
+	messages sightings // lines of the tool that are not about a job
+	excluded int       // rows that are no jobs
+	row      Row
+}
+
+// Row is a job as its row has it.
+type Row struct {
+	queue.Record        // whose Station is [queue.AnyStation]
+	StationName  string // as the row has it
+	Failed       bool
+	Line         int // where the row begins; rows may share it
+}
+
+// NewRows returns the rows of a stream, which messages call name. It reads the
+// header, and so reports a missing column.
+func NewRows(r io.Reader, name string, f Format) (*Rows, error) {
+	if err := f.checkOptions(); err != nil {
+		return nil, err
+	}
+	l, err := source{ReadCloser: io.NopCloser(r), name: name}.lines()
+	if err != nil {
+		return nil, err
+	}
+	return newRows(l, f, nil)
+}
+
+// newRows reads for a model, unless that is nil.
+func newRows(l *lines, f Format, m *queue.Model) (*Rows, error) {
+	found, err := dialectOf(l, &f)
+	if err != nil {
+		return nil, err
+	}
+	r := &Rows{format: found.complete(f), dialect: found.dialect, lines: l}
+	if r.format.Start != f.Start && found.names != nil && !found.has(found.names, r.format.Start) {
+		r.format.Start = "" // the log does without
+	}
+	if err := r.format.checkColumns(m); err != nil {
+		return nil, err
+	}
+	r.parser, err = newParser(&f, &r.format, r.dialect, m)
+	if err != nil {
+		return nil, err
+	}
+	r.scanner, err = found.scannerFor(l, &f, r.parser.logged)
+	if err != nil {
+		return nil, err
+	}
+	r.skipped = skipped{lines: l, tolerated: *cmp.Or(f.MaxUnreadable, new(DefaultMaxUnreadable))}
+	return r, nil
+}
+
+// dialectOf returns the dialect in which to read a log. It has no name if the
+// format's own keys say how.
+func dialectOf(l *lines, f *Format) (recognized, error) {
+	if !f.leavesToLog() {
+		return recognized{dialect: &dialect{}}, nil
+	}
+	name := cmp.Or(f.Name, Auto)
+	found, err := recognize(l, name)
+	switch {
+	case err != nil || found.dialect != nil:
+		return found, err
+	case name != Auto:
+		return found, notOfFormat(l, name)
+	case l.isEmpty():
+		return found, noJobs(l.name)
+	}
+	return found, keyErrorf("arrival",
+		"is not set, and %s is in no format that is known by name: name its columns, as thetad init --from proposes them", l.name)
+}
+
+func (r recognized) scannerFor(l *lines, f *Format, columns []*column) (scanner, error) {
+	switch {
+	case r.name != "":
+		return r.scanner(l, columns, f.Delimiter)
+	case f.Pattern != "":
+		return newPattern(l, f.Pattern, columns)
+	case f.Columns != nil:
+		return newHeadless(l, columns, f.Columns, f.Delimiter, 0)
+	}
+	s, err := newScanner(l, columns, f.Delimiter)
+	if !input.Is(err) {
+		return s, err
+	}
+	// What the log is may say more than which column it lacks.
+	found, refusal := recognize(l, Auto)
+	if refusal == nil && found.dialect != nil && found.signature == nil {
+		refusal = input.Errorf(l.name, "has no header, but is in a known format: set %sformat to %q", keyPrefix, found.name)
+	}
+	return nil, cmp.Or(refusal, err)
+}
+
+// Next returns the next job, which is valid until the next call. At the end its
+// error is [io.EOF], unless the log had no jobs or too many unreadable rows.
+func (r *Rows) Next() (*Row, error) {
+	for {
+		found, err := r.step()
+		if errors.Is(err, io.EOF) {
+			err = cmp.Or(r.judge(), err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if found {
+			p := &r.parser.row
+			r.row = Row{p.Record, p.stationName, p.failed, r.lines.row.line}
+			r.row.Arrival = p.arrival.time()
+			return &r.row, nil
+		}
+	}
+}
+
+// step reads one row, and reports whether that was a job. It is then in r.parser.row.
+func (r *Rows) step() (found bool, err error) {
+	p := r.parser
+	p.culprit = nil
+	err = r.scan()
+	if err == nil {
+		err = p.parse()
+	}
+	if err != nil {
+		return false, r.passOver(err)
+	}
+	r.skipped.rows++
+	return true, r.skipped.judge(false)
+}
+
+// passOver deals with the reason why a row is no job. It returns that if reading cannot go on.
+func (r *Rows) passOver(reason error) error {
+	p, line := r.parser, r.lines.row.line
+	f, flawed := errors.AsType[flaw](reason)
+	switch {
+	case errors.Is(reason, errExcluded):
+		if p.hasTime() || !r.scanner.isHeader() {
+			r.excluded++
+		}
+	case errors.Is(reason, errNoRow), flawed && r.scanner.isHeader():
+	case errors.Is(reason, errMessage):
+		r.messages.add(line)
+	case flawed:
+		r.skipped.rows++
+		if cause := r.skipped.add(line, p.culprit, f, nil); r.OnSkip != nil && isPowerOfTen(cause.count) {
+			r.OnSkip(r.skipped.warning(cause))
+		}
+		return r.skipped.judge(false)
+	case p.culprit != nil:
+		return r.answer(reason)
+	default:
+		return reason
+	}
+	return nil
+}
+
+func isPowerOfTen(n int) bool { return string(bytes.TrimRight([]byte(strconv.Itoa(n)), "0")) == "1" }
+
+func (r *Rows) scan() error {
+	err := r.scanner.scan()
+	if err == nil {
+		r.parser.derive()
+	}
+	return err
+}
+
+// judge returns an error if the whole log has no jobs, or too much amiss.
+func (r *Rows) judge() error {
+	switch {
+	case r.skipped.rows > 0:
+	case r.excluded > 0:
+		return input.Errorf(r.lines.name, "none of its %d rows is a job, for which %s must hold: check %swhere",
+			r.excluded, r.parser.selection, keyPrefix)
+	case r.messages.count > 0 && r.format.Pattern != "":
+		return input.Errorf(r.lines.name, "none of its %d lines matches: correct %spattern", r.messages.count, keyPrefix)
+	}
+	return r.skipped.judge(true)
+}
+
+// SkipTo passes over what lies above a line, much faster than Next would.
+func (r *Rows) SkipTo(line int) error {
+	for r.lines.at.line < line {
+		text, err := r.lines.next()
+		if err != nil {
+			return err
+		}
+		if t, ok := r.scanner.(*table); ok && bytes.HasPrefix(text, fieldsDirective) {
+			t.redeclare(text)
+		}
+	}
+	return nil
+}
+
+// Continue goes on with the log's next file, which need not repeat the header.
+// Lines count from 1 again.
+func (r *Rows) Continue(next io.Reader) error {
+	l, err := source{ReadCloser: io.NopCloser(next), name: r.lines.name}.lines()
+	if err == nil {
+		*r.lines = *l
+	}
+	return err
+}
+
+// Timed reports whether the log has the times of every stage, and no work.
+func (r *Rows) Timed() bool {
+	return !slices.ContainsFunc(r.parser.stages, func(s stageColumns) bool { return s.work != nil })
+}
+
+// AssumeZone sets the zone of times that name none, unless the format or the tool has one.
+func (r *Rows) AssumeZone(zone *time.Location) { r.parser.calendar.zone = cmp.Or(r.format.Zone, zone) }
+
+// Warnings says, a line each, what has been amiss in the rows so far.
+func (r *Rows) Warnings() []string {
+	f, p, name := &r.format, r.parser, r.lines.name
+	warnings := r.skipped.warnings()
+	warnf := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+	if r.messages.count > 0 {
+		warnf("passed over %d lines that are not about a job (%s)", r.messages.count, r.messages.places(r.lines))
+	}
+	for _, c := range p.asked {
+		for _, o := range c.operands {
+			if !o.filled && o.column.optional && r.skipped.rows > 0 {
+				warnf("no row of %s has a value for %q: check %s%s", name, o.name, keyPrefix, c.key)
+			}
+		}
+	}
+	if r.skipped.rows >= enoughRows && 3*p.sameSecond > r.skipped.rows {
+		warnf("the times in %s are whole seconds, so its jobs seem to come in bursts and to overlap more than they did: %s",
+			name, cmp.Or(r.dialect.finer, "log fractions of a second"))
+	}
+	if c := p.sojourn; c != nil && c.plain && f.DurationUnit == "" {
+		if unit := unitInName(c.name); unit != "" && unit != cmp.Or(f.TimeUnit, Seconds) {
+			warnf("column %q of %s is read in %q, but its name suggests %q: set %sduration_unit",
+				c.name, name, cmp.Or(f.TimeUnit, Seconds), unit, keyPrefix)
+		}
+	}
+	return warnings
+}

@@ -1,0 +1,113 @@
+package trace
+
+import (
+	"cmp"
+	"slices"
+	"sort"
+
+	"github.com/thetad/thetad/internal/base/fit"
+	"github.com/thetad/thetad/queue"
+)
+
+const (
+	// jitter is by what fraction of the mean sojourn one server's jobs may seem to
+	// overlap, since a time is taken a moment after the event.
+	jitter = 0.01
+	// strayJobs is the fraction of jobs that may overlap more than the servers allow.
+	// Without it, one hung request in a long log would count as a server.
+	strayJobs = 0.001
+	// slightShortfall is the [fit.Tally.Shortfall] at which a pool is large enough.
+	slightShortfall = 0.03
+)
+
+// countServers returns the fewest servers that explain some rows of times, each
+// instance's served first come, first served. The rows are in order of arrival.
+//
+// A job that starts while k others are in service proves k + 1 servers. So does
+// one that ends before k that arrived earlier. Jobs of equal length never do that,
+// so without starts the count then rises until a replay fits.
+func countServers(rows []row) int {
+	hasStart := !slices.ContainsFunc(rows, func(r row) bool { return !r.Visits[0].HasStart })
+	if hasStart {
+		rows = slices.Clone(rows)
+		slices.SortStableFunc(rows, func(a, b row) int { return compareVisits(a.Visits[0], b.Visits[0]) })
+		return overlap(rows, margin(rows), func(r *row) queue.Time { return r.Visits[0].Start })
+	}
+	servers := overlap(rows, margin(rows), func(r *row) queue.Time { return r.Visits[0].End })
+	most := overlap(rows, 0, func(r *row) queue.Time { return r.Arrival }) // with these, nobody waits
+	for allowed := fit.GrossShortfall; servers < most; allowed = slightShortfall {
+		if t := replayWith(rows, servers); t.Agrees() && t.Shortfall() <= allowed {
+			break
+		}
+		servers = min(servers+1+servers/16, most)
+	}
+	return servers
+}
+
+// overlap returns one more than the most rows of an instance that come before a
+// row, and end over margin seconds after its moment.
+func overlap(rows []row, margin float64, moment func(*row) queue.Time) int {
+	ends, counts := map[string][]float64{}, make([]int, len(rows))
+	for i := range rows {
+		r, origin := &rows[i], rows[0].Arrival
+		sorted := ends[r.Instance]
+		after := func(t float64) int { return sort.Search(len(sorted), func(j int) bool { return sorted[j] > t }) }
+		counts[i] = len(sorted) - after(moment(r).Sub(origin)+margin)
+		end := r.Visits[0].End.Sub(origin)
+		ends[r.Instance] = slices.Insert(sorted, after(end), end)
+	}
+	slices.Sort(counts)
+	return min(counts[len(counts)-1-int(strayJobs*float64(len(counts)))]+1, queue.MaxServers)
+}
+
+// margin returns by how many seconds two times must differ to be told apart. It
+// is negative if they are rounded so coarsely that even a tie is an overlap.
+func margin(rows []row) float64 {
+	var total float64
+	var arrivals, ends, sojourns int64 = attos, attos, attos
+	refine := func(step *int64, t instant) {
+		for t.atto%(*step) != 0 {
+			*step /= 10
+		}
+	}
+	for i := range rows {
+		sojourn := rows[i].end.minus(rows[i].arrival)
+		refine(&arrivals, rows[i].arrival)
+		refine(&ends, rows[i].end)
+		refine(&sojourns, sojourn)
+		total += sojourn.seconds()
+	}
+	const slack = 1e-6 // against the rounding of floats
+	resolution, mean := float64(max(arrivals, ends, sojourns))/attos, total/float64(len(rows))
+	if len(rows) < enoughRows {
+		resolution = min(resolution, jitter*mean) // a few times may be round by chance
+	}
+	if 2*resolution > mean {
+		return -slack * resolution
+	}
+	return max(resolution*(1+slack), jitter*mean)
+}
+
+func pool(servers int) *queue.Model {
+	return &queue.Model{Parameters: 1, Stations: []queue.Station{{Servers: servers}}}
+}
+
+func replayWith(rows []row, servers int) *fit.Tally {
+	m := pool(servers)
+	undo, rerun := queue.NewUndo(m), newRerun(m)
+	var jobs queue.Jobs
+	var observed Observed
+	for i := range rows {
+		if undo.Append(&jobs, &rows[i].Record) == nil {
+			observed.add(&rows[i].Record, false)
+		}
+	}
+	rerun.serve(&jobs, &observed)
+	return &rerun.Tally
+}
+
+func sortByArrival(rows []row) {
+	slices.SortStableFunc(rows, func(a, b row) int {
+		return cmp.Or(cmp.Compare(a.Arrival.Sub(b.Arrival), 0), compareVisits(a.Visits[0], b.Visits[0]))
+	})
+}
