@@ -14,8 +14,9 @@ import (
 // Undo turns records into jobs by undoing the θ that was in force for each.
 //
 // A service whose start is not recorded is taken to have started when first
-// come, first served says it did. Replicas get a line each; once [MaxLines]
-// are in use, a new one takes over the line that has been silent longest.
+// come, first served says it did. Replicas get a line each. A new one takes
+// over the line of one that has long been silent or, once [MaxLines] are in use,
+// the line that has been silent longest.
 //
 // Its state survives [encoding/json], into an Undo of the same model.
 type Undo struct {
@@ -32,6 +33,8 @@ type undoState struct {
 	Seen  int64          `json:"seen"`
 	Last  Time           `json:"last"` // the latest arrival in any line
 	Lines []observedLine `json:"lines"`
+	// Spacing is the usual number of jobs from one job of a line to its next.
+	Spacing numeric.Mean `json:"spacing,omitzero"`
 }
 
 type lineName struct {
@@ -201,32 +204,6 @@ func (u *Undo) moveTo(r *Record) error {
 	return nil
 }
 
-func (u *Undo) lineOf(name lineName) int {
-	lines := u.state.Lines
-	if len(lines) > 0 && lines[0].lineName == name {
-		return 0
-	}
-	i, ok := u.index[name]
-	switch {
-	case ok:
-		return i
-	case len(lines) < MaxLines:
-		i = len(lines)
-		u.state.Lines = append(u.state.Lines, observedLine{Last: u.state.Last})
-	default:
-		for j := range lines {
-			if lines[j].Used < lines[i].Used {
-				i = j
-			}
-		}
-		delete(u.index, lines[i].lineName)
-	}
-	u.index[name] = i
-	u.state.Lines[i].lineName = name
-	u.state.Lines[i].Ends = make([][]Time, u.model.Stages())
-	return i
-}
-
 // work returns the work of a visit by a job that reached the station at reached.
 func (u *Undo) work(v *Visit, reached Time, station int, ends *[]Time) float64 {
 	if v.HasWork {
@@ -264,7 +241,7 @@ func (u *Undo) UnmarshalJSON(data []byte) error {
 	if err := json.Unmarshal(data, &state); err != nil {
 		return err
 	}
-	if state.Seen < 0 || len(state.Lines) > MaxLines || !state.Last.valid() {
+	if state.Seen < 0 || state.Spacing.N < 0 || len(state.Lines) > MaxLines || !state.Last.valid() {
 		return errShape
 	}
 	index := make(map[lineName]int, len(state.Lines))

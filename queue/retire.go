@@ -1,0 +1,74 @@
+package queue
+
+import "slices"
+
+// An instance is retired once it has been silent for leastSilence jobs, and for
+// silenceFactor times as many as usually lie between two jobs of one line.
+const (
+	// leastSilence keeps replicas that are served in turn from retiring each other
+	// before any has had its second job.
+	leastSilence = MaxLines
+	// At silenceFactor, a replica that still gets its even share at random is
+	// mistaken for a retired one with a chance of e⁻³².
+	silenceFactor = 32
+	// spacingMemory is how many jobs the usual spacing is the mean of: a few for each line.
+	spacingMemory = 4 * MaxLines
+)
+
+// lineOf returns the line of a job. A new name takes over the line of a retired
+// instance, so that the state does not grow with the names that have come and gone.
+func (u *Undo) lineOf(name lineName) int {
+	s := &u.state
+	if len(s.Lines) == 1 && s.Lines[0].lineName == name {
+		return 0
+	}
+	i, known := u.index[name]
+	if known {
+		s.Spacing.AddRecent(float64(s.Seen-s.Lines[i].Used), spacingMemory)
+		return i
+	}
+	i = u.vacancy()
+	if i == len(s.Lines) {
+		s.Lines = append(s.Lines, observedLine{Last: s.Last})
+	} else {
+		delete(u.index, s.Lines[i].lineName)
+	}
+	u.index[name] = i
+	s.Lines[i].lineName, s.Lines[i].Ends = name, make([][]Time, u.model.Stages())
+	return i
+}
+
+// vacancy returns the line for a new name: of the retired ones that which has been
+// silent longest, or else the next new one. If there can be no more, any line will do.
+func (u *Undo) vacancy() int {
+	lines, retired := u.state.Lines, u.retired()
+	oldest := len(lines)
+	for i := range lines {
+		line := &lines[i]
+		gone := retired(line)
+		if gone {
+			clear(line.Ends) // its servers are all free, which takes no room to say
+		}
+		if (gone || len(lines) == MaxLines) && (oldest == len(lines) || line.Used < lines[oldest].Used) {
+			oldest = i
+		}
+	}
+	return oldest
+}
+
+// retired returns the test of whether a line is idle, and its instance long silent.
+func (u *Undo) retired() func(*observedLine) bool {
+	s := &u.state
+	since := s.Seen - int64(max(leastSilence, silenceFactor*s.Spacing.Value))
+	// A station that gets few jobs is no sign that its instance has gone.
+	heard := map[string]bool{}
+	for i := 0; i < len(s.Lines) && u.model.Layout == Parallel; i++ {
+		if s.Lines[i].Used >= since {
+			heard[s.Lines[i].Instance] = true
+		}
+	}
+	busy := func(ends []Time) bool { return slices.ContainsFunc(ends, s.Last.Before) }
+	return func(line *observedLine) bool {
+		return line.Used < since && !heard[line.Instance] && !slices.ContainsFunc(line.Ends, busy)
+	}
+}
