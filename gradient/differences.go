@@ -168,10 +168,10 @@ func (d *differences) rebalance(e *Estimator) {
 	switch o := d.opts; {
 	case o.method.RandomDirection && (!o.share || o.Smooth != SmoothNone):
 		d.equalize(e.real.Theta)
-	case o.method.SeparateJobs && len(e.Hessian) > 0:
+	case o.method.SeparateJobs && len(e.Probe) > 0:
 		// FD's offsets are wide, and are biased where the gradient changes fast.
-		for p, axis := range e.Hessian[0].Axes {
-			d.balance[p] = numeric.Clamp(mildElasticity/axis.Elasticity, leastNarrowed, 1)
+		for p, axis := range e.Probe[0].Axes {
+			d.balance[p] = numeric.Clamp(mildElasticity/axis.Bend, leastNarrowed, 1)
 		}
 	}
 }

@@ -98,7 +98,7 @@ func New(m *queue.Model, opts Options) (*Estimator, error) {
 	}
 	e.real, e.inner = &e.Paths[0], &e.Paths[len(e.Paths)-1]
 	if o.Curvature && (!o.share || o.measure.HasThreshold) { // only a threshold can be blurred into a gradient
-		e.Hessian = fixed[hessian]{newHessian(m, o)}
+		e.Probe = fixed[hessian]{newHessian(m, o)}
 	}
 	e.Method = o.method.build(m, o)
 	if d, ok := e.Method.(*differences); ok && o.method.SeparateJobs {
@@ -124,8 +124,8 @@ func (e *Estimator) Begin(theta []float64, b Batch) {
 		e.real.clearTangents()
 	}
 	e.beginRun(0)
-	for i := range e.Hessian {
-		e.Hessian[i].begin(e)
+	for i := range e.Probe {
+		e.Probe[i].begin(e)
 	}
 }
 
@@ -200,8 +200,8 @@ func (e *Estimator) serve(jobs *queue.Jobs) {
 	}
 	e.Watch.observe(e, jobs)
 	e.Method.feed(e, jobs)
-	for i := range e.Hessian {
-		e.Hessian[i].feed(jobs)
+	for i := range e.Probe {
+		e.Probe[i].feed(jobs)
 	}
 	e.Fed += int64(jobs.Len())
 }
@@ -234,8 +234,8 @@ func (e *Estimator) End() *Estimate {
 		est.Weight, est.Gradient, est.Variance = float64(e.Fed), e.gradient, nil
 		e.real.meanGradient(e.gradient, est.Weight)
 	}
-	for i := range e.Hessian {
-		est.Curvature = e.Hessian[i].end(float64(e.Fed))
+	for i := range e.Probe {
+		est.Curvature = e.Probe[i].end(float64(e.Fed))
 	}
 	return est
 }

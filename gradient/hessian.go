@@ -42,12 +42,13 @@ type hessian struct {
 }
 
 // axis is one parameter's offset, and what its own derivative did over the round.
+// Its fields can be reached through [Estimator], so their names must stay.
 type axis struct {
-	Offset float64 `json:"share"`
+	Share  float64 `json:"share"`  // the offset, over the parameter's size
 	Change float64 `json:"change"` // from θ to the offset
 	Base   float64 `json:"base"`   // at θ
-	// Elasticity is the derivative's recent relative change, over the parameter's.
-	Elasticity float64 `json:"bend"`
+	// Bend is an elasticity: the derivative's recent relative change, over the parameter's.
+	Bend float64 `json:"bend"`
 }
 
 func newHessian(m *queue.Model, o *spec) hessian {
@@ -92,16 +93,16 @@ func (h *hessian) begin(e *Estimator) {
 // those that swap places would drown the change over a narrow one.
 func (a *axis) adapt(overtakes bool) {
 	change, base := math.Abs(a.Change), math.Abs(a.Base)
-	if elasticity := change / (base * a.Offset); numeric.Finite(elasticity) {
-		a.Elasticity += (min(elasticity, 1/leastOffset) - a.Elasticity) / elasticityRounds
+	if elasticity := change / (base * a.Share); numeric.Finite(elasticity) {
+		a.Bend += (min(elasticity, 1/leastOffset) - a.Bend) / elasticityRounds
 	}
 	switch {
-	case a.Offset == 0, overtakes:
-		a.Offset = mostOffset
+	case a.Share == 0, overtakes:
+		a.Share = mostOffset
 	case change > mostChange*base:
-		a.Offset = max(a.Offset/2, leastOffset)
+		a.Share = max(a.Share/2, leastOffset)
 	case change < leastChange*base:
-		a.Offset = min(a.Offset*2, mostOffset)
+		a.Share = min(a.Share*2, mostOffset)
 	}
 	a.Change, a.Base = 0, 0
 }
@@ -109,7 +110,7 @@ func (a *axis) adapt(overtakes bool) {
 func (h *hessian) place(theta []float64, o *spec) {
 	copy(h.point, theta)
 	for p, x := range theta {
-		h.point[p] = o.beside(x, p, h.Axes[p].Offset, h.Below)
+		h.point[p] = o.beside(x, p, h.Axes[p].Share, h.Below)
 		h.Paths[p].begin(h.point)
 		h.point[p] = x
 	}

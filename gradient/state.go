@@ -15,7 +15,7 @@ type state struct {
 	Paths    fixed[path]    `json:"paths"`
 	Watch    watch          `json:"watch"`
 	Method   algorithm      `json:"method"`
-	Hessian  fixed[hessian] `json:"probe"` // one or none
+	Probe    fixed[hessian] `json:"probe"` // one or none; the name is public, since Estimator embeds state
 }
 
 var errShape = errors.New("gradient: the stored state does not fit this model and these options")
