@@ -8,31 +8,35 @@ const (
 	averageRounds = 20
 	// clearScore is the t-statistic from which a sign is believed, given at least
 	// clearRounds rounds to take the standard error from.
-	clearScore, clearRounds = 2.5, 4
+	clearScore, clearRounds = 3, 3.5
 )
 
 // An average is the recent mean of one number a round, with its standard error.
+// Each number has a weight, in proportion to its precision.
 type average struct {
-	Rounds   float64 `json:"rounds"`
+	Weight   float64 `json:"weight"`  // the sum of the weights
+	Squares  float64 `json:"squares"` // and of their squares
 	Mean     float64 `json:"mean"`
 	Variance float64 `json:"variance"` // of one round
 }
 
-func (a *average) add(x float64) {
-	a.Rounds = min(a.Rounds+1, averageRounds)
-	weight, departure := 1/a.Rounds, x-a.Mean
-	a.Mean += weight * departure
-	a.Variance = (1 - weight) * (a.Variance + weight*departure*departure)
+func (a *average) add(x, weight float64) {
+	a.fade(1 - 1.0/averageRounds)
+	a.Weight, a.Squares = a.Weight+weight, a.Squares+weight*weight
+	part, departure := weight/a.Weight, x-a.Mean
+	a.Mean += part * departure
+	a.Variance = (1 - part) * (a.Variance + part*departure*departure)
 }
 
-// fade makes the average give way soon to what comes next.
-func (a *average) fade() { a.Rounds = min(a.Rounds, clearRounds) }
+// fade leaves the given part of the weight to what has come so far.
+func (a *average) fade(part float64) { a.Weight, a.Squares = part*a.Weight, part*part*a.Squares }
 
 func (a average) standardError() float64 {
-	if a.Rounds < clearRounds {
+	rounds := a.Weight * a.Weight / a.Squares // of equal weight, that would tell as much
+	if !(rounds >= clearRounds) {
 		return math.Inf(1)
 	}
-	return math.Sqrt(a.Variance / (a.Rounds - 1))
+	return math.Sqrt(a.Variance / (rounds - 1))
 }
 
 // clear reports whether the mean is plainly not zero.
@@ -44,5 +48,7 @@ func (a average) nearest(guess float64) float64 {
 	return min(max(guess, a.Mean-doubt), a.Mean+doubt)
 }
 
-// with returns the mean, counting a guess as one more round.
-func (a average) with(guess float64) float64 { return (a.Rounds*a.Mean + guess) / (a.Rounds + 1) }
+// with returns the mean, with a guess of the given weight counted in.
+func (a average) with(guess, weight float64) float64 {
+	return (a.Weight*a.Mean + weight*guess) / (a.Weight + weight)
+}

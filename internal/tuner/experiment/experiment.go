@@ -318,6 +318,7 @@ func (e *Experiment) endHold(r result) {
 		e.beginHold() // that one was too short to compare with
 	default:
 		e.Good, e.Overloads, e.Hurts = e.Centre, 0, 0
+		e.Round.Drained = e.Trial.Draining && r.Measure() <= e.problem.Optimizer.Target
 		e.adopt(r)
 		if e.Searched || !e.searches() {
 			e.Searched = true
@@ -372,14 +373,15 @@ func (e *Experiment) restartAt(setting []float64) {
 // the service has changed.
 func (e *Experiment) Forget() {
 	e.forget()
+	clear(e.Fences) // also how often they were raised
 	e.Base = result{}
 	e.beginHold()
 }
 
 func (e *Experiment) forget() {
 	e.learning, e.Search, e.Round = learning{}, nil, round{}
-	clear(e.Fences)
 	for p := range e.Slopes {
-		e.Slopes[p].fade()
+		e.Fences[p][0].Until, e.Fences[p][1].Until = 0, 0
+		e.Slopes[p].fade(0.25)
 	}
 }

@@ -22,6 +22,8 @@ type round struct {
 	Todo []plannedSide `json:"todo,omitempty"`
 	// All has every job since the last step, burn-in included.
 	All observed.Tally `json:"all"`
+	// Drained says that the hold followed one that hurt, and ended within the target.
+	Drained bool `json:"drained,omitempty"`
 }
 
 type plannedSide struct {
@@ -57,6 +59,9 @@ func (e *Experiment) sides(p int) [2][]float64 {
 		}
 	}
 	offset := e.offset(p)
+	if pair, ok := e.safeSides(p, offset); ok {
+		return pair
+	}
 	if grid := e.problem.Parameters[p].Resolution; 2*grid > offset*e.size(theta, p) {
 		// One step of the grid is far enough: the centre is one of the two sides.
 		if theta[p] < e.Centre[p] || theta[p] == e.Centre[p] && e.N%2 == 0 {
@@ -165,8 +170,10 @@ func (e *Experiment) writtenStep() {
 func (e *Experiment) noteSlopes() {
 	const instant = 1e-300 // keeps the log finite
 	for p, slope := range e.slope(func(r result) float64 { return math.Log(r.Per(r.Guide) + instant) }) {
-		if !slices.Equal(e.Round.Pairs[p][0].Setting, e.Round.Pairs[p][1].Setting) {
-			e.Slopes[p].add(numeric.Clamp(slope, -mostElasticity, mostElasticity))
+		below, above := e.Round.Pairs[p][0], e.Round.Pairs[p][1]
+		span := e.distance(below.Setting, above.Setting)
+		if weight := span * span * min(below.Jobs, above.Jobs); weight > 0 {
+			e.Slopes[p].add(numeric.Clamp(slope, -mostElasticity, mostElasticity), weight)
 		}
 	}
 }

@@ -56,14 +56,14 @@ func (e *Experiment) searches() bool {
 // firstDirection guesses which way along a parameter is better: to where it is
 // cheaper or, in an overload, faster. Failing that, to where there is more room.
 func (e *Experiment) firstDirection(p int) float64 {
-	if e.Base.Ending == overloaded && e.Slopes[p].clear() {
-		return -math.Copysign(1, e.Slopes[p].Mean)
-	}
 	if dearer := e.costSlope(e.Centre)[p]; dearer != 0 {
 		if e.Base.Ending == overloaded {
 			return math.Copysign(1, dearer) // one pays for something
 		}
 		return -math.Copysign(1, dearer)
+	}
+	if e.Slopes[p].clear() {
+		return -math.Copysign(1, e.Slopes[p].Mean)
 	}
 	bounds, x := &e.problem.Parameters[p], e.Centre[p]
 	if bounds.Min > 0 {
@@ -111,7 +111,7 @@ func (e *Experiment) turn() {
 
 // endStride takes the result of a stride.
 func (e *Experiment) endStride(r result) {
-	e.N++
+	e.N, e.Used = e.N+1, e.Seen
 	if e.better(r, e.Base) {
 		rescued := e.Base.Ending == overloaded && r.Ending != overloaded
 		e.Search.Longest = 0
@@ -123,6 +123,9 @@ func (e *Experiment) endStride(r result) {
 		e.Search.Run++
 		e.restartAt(r.Setting)
 		if rescued {
+			if slope := &e.Slopes[e.Search.Parameter]; slope.Mean*e.Search.Direction > 0 {
+				*slope = average{} // the way out has refuted it
+			}
 			e.fenceOff(e.towards(e.Search.Origin, r.Setting, stride/2), e.Search.Origin)
 			e.Search, e.Aftermath, e.Overloads = nil, true, 0
 			e.beginHold()

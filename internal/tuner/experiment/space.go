@@ -18,8 +18,8 @@ const (
 	// A fence stands this part of the way from a good setting to one that hurt.
 	fencePlace = 0.6
 	// A first fence stands for this many trials' jobs, and each further one on that
-	// side for twice as many.
-	fenceTrials = 30
+	// side for twice as many, up to mostRaised times.
+	fenceTrials, mostRaised = 30, 10
 )
 
 // A fence keeps a parameter away from a setting that hurt, for a while.
@@ -87,6 +87,14 @@ func (e *Experiment) blame(r result) bool {
 
 // fenceOff keeps θ from going soon again from a good setting to a bad one.
 func (e *Experiment) fenceOff(good, bad []float64) {
+	for _, f := range e.placeFences(good, bad, fencePlace) {
+		f.Until = e.Seen + math.Ldexp(fenceTrials*e.length(), f.Raised)
+		f.Raised = min(f.Raised+1, mostRaised)
+	}
+}
+
+// placeFences moves the fences between two settings to the given part of the way, and returns them.
+func (e *Experiment) placeFences(good, bad []float64, part float64) (fences []*fence) {
 	for p, x := range bad {
 		if math.Abs(x-good[p]) <= tolerance*e.size(good, p) {
 			continue
@@ -95,13 +103,13 @@ func (e *Experiment) fenceOff(good, bad []float64) {
 		if x > good[p] {
 			f = &e.Fences[p][1]
 		}
-		f.At = good[p] + fencePlace*(x-good[p])
+		f.At = good[p] + part*(x-good[p])
 		if grid := e.problem.Parameters[p].Resolution; grid > 0 {
 			f.At = good[p] + grid*math.Trunc((f.At-good[p])/grid)
 		}
-		f.Until = e.Seen + math.Ldexp(fenceTrials*e.length(), f.Raised)
-		f.Raised = min(f.Raised+1, 10)
+		fences = append(fences, f)
 	}
+	return fences
 }
 
 // beside returns the setting that lies about so many sizes from theta along

@@ -13,8 +13,9 @@ const (
 	// θ aims to stand margin sizes on the safe side, so that noise does not have the
 	// target missed half of the time, and at no less than leastAim of the target.
 	margin, leastAim = 0.012, 0.8
-	// guessedElasticity is that of the guide until sides have measured it.
-	guessedElasticity = 3
+	// guessedElasticity is that of the guide until sides have measured it. The guess
+	// weighs as much as a first few rounds, which are mostly noise.
+	guessedElasticity, guessWeight = 3, 10
 	// The elasticity is kept within these. A smaller one would make the steps
 	// wild, and a larger one comes from a single burst.
 	leastElasticity, mostElasticity = 0.4, 20
@@ -29,6 +30,12 @@ const (
 	// stuckTrials is for how many trials' jobs θ must miss the target, and get
 	// nowhere, before the target is called unreachable.
 	stuckTrials = 8
+	// A drift of driftScore standard errors divides the memory by driftCut. A false
+	// alarm only makes θ noisier for a while.
+	driftScore, driftCut = 2.5, 3
+	// After a plain miss θ may come back by owedPlace of its step, and no further for
+	// at most owedTrials trials' jobs. Less is safer, and leaves θ dear for longer.
+	owedPlace, owedTrials = 0.3, 60
 )
 
 // targetGain is the automatic gain under a target. Slow jobs are too rare for
@@ -46,6 +53,7 @@ const (
 // less than it had would let the share settle above its target.
 type targetGain struct {
 	Memory float64 `json:"memory"`
+	Drift drift `json:"drift"`
 	Holds  float64 `json:"holds"`  // since the last sides
 	Missed int     `json:"missed"` // steps in a row after a plain miss
 	Stuck  float64 `json:"stuck"`  // jobs for which the target was missed and θ got nowhere
@@ -71,15 +79,17 @@ func (e *Experiment) steepness() float64 {
 	return max(-math.Log(e.problem.Optimizer.Target)/2, 1)
 }
 
-// elasticities returns g. It takes dearer to be faster, unless the sides plainly deny it.
+// elasticities returns g. It takes dearer to be faster unless the sides plainly deny
+// it while the target is being missed, since a wrong sign would drive θ into overload.
 func (e *Experiment) elasticities() []float64 {
 	g, costSlope := make([]float64, len(e.Centre)), e.costSlope(e.Centre)
 	length := floats.Norm(costSlope, 2)
 	for p, slope := range e.Slopes {
 		g[p] = slope.Mean
-		if costSlope[p] != 0 && (slope.Mean*costSlope[p] <= 0 || !slope.clear()) {
+		denied := slope.Mean*costSlope[p] > 0 && slope.clear() && (e.Target.Missed > 1 || len(g) > 1)
+		if costSlope[p] != 0 && !denied {
 			guess := -guessedElasticity * costSlope[p] / length
-			g[p] = math.Copysign(max(slope.with(guess)/guess, 0.01), guess) * math.Abs(guess)
+			g[p] = guess * max(slope.with(guess, guessWeight)/guess, 0.01)
 		}
 	}
 	if length := floats.Norm(g, 2); length > 0 {
@@ -91,6 +101,23 @@ func (e *Experiment) elasticities() []float64 {
 // targetOffset returns an offset over which the measure about doubles.
 func (e *Experiment) targetOffset(p int) float64 {
 	return math.Ln2 / (e.steepness() * math.Abs(e.elasticities()[p]))
+}
+
+// safeSides returns the centre and a side on which it is thought to be faster, if
+// there is one. At its target, the centre has no room on the other.
+func (e *Experiment) safeSides(p int, offset float64) (pair [2][]float64, ok bool) {
+	if !e.problem.Optimizer.HasTarget || e.written() {
+		return pair, false
+	}
+	slower := e.elasticities()[p]
+	side := e.beside(e.Centre, p, e.offsetWithin(p, -math.Copysign(offset, slower)))
+	if slower == 0 || e.Matches(side, e.Centre) {
+		return pair, false
+	}
+	if slower > 0 {
+		return [2][]float64{side, e.Centre}, true
+	}
+	return [2][]float64{e.Centre, side}, true
 }
 
 // targetNeedsSides reports whether this round is to have sides. With one parameter
@@ -123,7 +150,11 @@ func (e *Experiment) targetStep() {
 		floats.Scale(1/length, cheaper)
 	}
 	most := mostDescent
-	if excess > 1 {
+	switch {
+	case excess <= 1:
+	case e.Round.Drained:
+		most = 2 * leastOffset // the slow jobs were a backlog, and this θ has worked it off
+	default:
 		most = math.Ldexp(stride, -min(g.Turns, 4))
 	}
 	from, gains, reach := slices.Clone(e.optimizer.Theta()), slices.Repeat([]float64{gain}, d), slices.Repeat([]float64{most}, d)
@@ -146,9 +177,55 @@ func (e *Experiment) targetStep() {
 	// While θ travels at full speed the gain must not decay.
 	if travelling := moved > most/2 && !turned || g.Memory == 0 && excess < comfortable && moved > 0; !travelling {
 		g.Memory = memory + jobs
+		if moved > 0 && g.Drift.add((excess-1)*jobs, jobs, g.Memory) {
+			g.Memory /= driftCut
+		}
+	}
+	if excess > plainMiss && g.Missed == 0 && d == 1 && e.Slopes[0].Mean*cheaper[0] > 0 {
+		e.Slopes[0] = average{} // that was measured where there was no delay to speak of
+	}
+	if excess > plainMiss {
+		e.owe(from, (excess-1)*jobs)
 	}
 	g.note(excess, jobs, turned, moved < leastOffset/10)
 	g.Last = step
+}
+
+// owe keeps θ from coming back to where it has plainly missed the target, until
+// enough jobs have passed to make up for that. A step cut short has not paid for a
+// burst in full, and at the edge of a cliff θ would soon fall over it again.
+func (e *Experiment) owe(from []float64, jobs float64) {
+	if e.Target.Missed == 0 { // later steps may only be working off the same backlog
+		for _, f := range e.placeFences(e.optimizer.Theta(), from, owedPlace) {
+			f.Until = max(f.Until, e.Seen+1)
+		}
+	}
+	for p := range e.Fences {
+		for side, f := range e.Fences[p] {
+			if f.Until > e.Seen {
+				e.Fences[p][side].Until = max(f.Until, min(f.Until+jobs, e.Seen+owedTrials*e.length()))
+			}
+		}
+	}
+}
+
+// drift notices that the measure stays on one side of its aim. The elasticity is
+// then lower than was thought, and the gain has decayed before θ arrived.
+type drift struct {
+	Sum   float64      `json:"sum"` // of the departures from the aim
+	Jobs  float64      `json:"jobs"`
+	Noise numeric.Mean `json:"noise"` // their variance, for each job
+}
+
+// add takes a round's departure, and reports whether those lately have a plain sign.
+func (d *drift) add(departure, jobs, memory float64) bool {
+	d.Noise.Add(departure*departure, jobs)
+	d.Sum, d.Jobs = d.Sum+departure, d.Jobs+jobs
+	plain := d.Sum*d.Sum > driftScore*driftScore*d.Noise.Value*d.Jobs
+	if plain || d.Jobs > memory {
+		d.Sum, d.Jobs = 0, 0
+	}
+	return plain
 }
 
 // note follows for how long the target has been missed.
@@ -177,8 +254,9 @@ func (e *Experiment) targetMoved(from []float64) {
 	}
 	// On a coarse grid, θ would go back and forth between a setting that meets the
 	// target and one that does not.
+	const coarse = 0.08
 	for p, x := range from {
-		if grid := e.problem.Parameters[p].Resolution; faster && x != e.Centre[p] && grid > e.offset(p)*e.size(from, p) {
+		if grid := e.problem.Parameters[p].Resolution; faster && x != e.Centre[p] && grid > coarse*e.size(from, p) {
 			good := slices.Clone(from)
 			good[p] += math.Copysign(grid, e.Centre[p]-x)
 			e.fenceOff(good, from)

@@ -109,6 +109,10 @@ var Further = []Case{
 		Work:  func(r *rand.Rand, theta float64) float64 { return (0.001 + 0.008/(1+300*theta)) * r.ExpFloat64() },
 		Delay: func(r *rand.Rand, theta float64) float64 { return theta * r.Float64() },
 	}, 0, 0.2, 0.1, 0, 0, 0.0083, 0, 0},
+	// A quota on jobs of one size. It does nothing until it is nearly all used, and then a backlog builds slowly.
+	{"cliff", Service{
+		Rate: 100, Capacity: cores(1), Period: 0.1, Work: func(*rand.Rand, float64) float64 { return 0.0033 },
+	}, 0.2, 2, 1, 0, 0.03, 0.47, 0.1, 0.385},
 	// Five jobs a second.
 	{"slow", Service{Rate: 5, Work: exponential(0.2), Capacity: speed}, 1.05, 6, 1.3, 0, 0.2, 2, 0, 0},
 }
