@@ -40,13 +40,14 @@ func (r *reader) readMeasure(table document.Value) {
 	g, o, threshold, target := &r.Gradient, &r.Optimizer, table.Get("threshold"), table.Get("target")
 	const example gradient.Measure = "p99" // stands for the percentiles in a list of choices
 	g.Measure = document.Choice(table.Get("measure"), gradient.Sojourn, append(gradient.Measures(), example)...)
-	if seconds := threshold.Seconds(0); g.Measure == gradient.Exceedance {
+	seconds, hasThreshold := threshold.Seconds(0), g.Measure.Traits().HasThreshold
+	if hasThreshold {
 		g.Threshold = seconds
 		if !threshold.IsSet() {
-			threshold.Failf("exceedance needs a threshold: add the sojourn, in seconds, above which a job counts")
+			threshold.Failf("%s needs a threshold: add the sojourn, in seconds, above which a job counts", g.Measure)
 		}
 	}
-	r.ignored(threshold, g.Measure != gradient.Exceedance, `only the measure "exceedance" has a threshold`)
+	r.ignored(threshold, !hasThreshold, `only the measure "exceedance" has a threshold`)
 
 	if !g.Measure.Share() {
 		o.Target = target.Seconds(0)
