@@ -137,7 +137,9 @@ func (e *Experiment) ignored() bool {
 		if dearer < 0 {
 			room = bounds.Max - e.Centre[p]
 		}
-		if dearer != 0 && room > max(stride/3*e.size(e.Centre, p), bounds.Resolution) {
+		// With no cost θ rests where both sides are the same anyway, but both are then worse.
+		bowl := e.Cost.Directions != nil && e.Cost.Directions[p].Curvature.clear() || e.Fences[p][0].Raised+e.Fences[p][1].Raised > 0
+		if dearer == 0 && (bowl || e.Rounds < 2*leastRounds) || dearer != 0 && room > max(stride/3*e.size(e.Centre, p), bounds.Resolution) {
 			return false
 		}
 	}
