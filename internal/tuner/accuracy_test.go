@@ -62,6 +62,11 @@ func TestAccuracy(t *testing.T) {
 		t.Run(a.name, func(t *testing.T) {
 			c := parse(t, a.text, append(a.sets, "optimizer.budget=1e6")...)
 			ends := runMany(t, c, runs)
+			for run, end := range ends {
+				if len(end.Warnings) > 0 {
+					t.Errorf("run %d warns: %q", run, end.Warnings)
+				}
+			}
 			for p, want := range optimum(t, c) {
 				s := spreadOf(ends, p, want)
 				t.Log(s)

@@ -4,7 +4,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/tuner/tail"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -28,8 +30,9 @@ type detector struct {
 }
 
 type route struct {
-	Jobs   int      `json:"jobs"`   // in the open group
-	Series []series `json:"series"` // the gap, then each stage's work
+	Jobs   int            `json:"jobs"`            // in the open group
+	Series []series       `json:"series"`          // the gap, then each stage's work
+	Tails  []tail.Largest `json:"tails,omitempty"` // of each stage's work
 }
 
 // series follows one quantity with a bank of exponentially weighted control
@@ -55,7 +58,7 @@ func newDetector(m *queue.Model) detector {
 
 func (d *detector) fits(like *detector) bool {
 	return len(d.Routes) == len(like.Routes) && !slices.ContainsFunc(d.Routes, func(r route) bool {
-		return len(r.Series) != 1+like.stages || r.Jobs < 0 || r.Jobs >= groupSize
+		return len(r.Series) != 1+like.stages || len(r.Tails) > like.stages || r.Jobs < 0 || r.Jobs >= groupSize
 	})
 }
 
@@ -64,6 +67,7 @@ func (d *detector) restart() {
 	for r := range d.Routes {
 		d.Routes[r].Jobs = 0
 		clear(d.Routes[r].Series)
+		clear(d.Routes[r].Tails)
 	}
 	d.Since = 0
 }
@@ -78,8 +82,13 @@ func (d *detector) observe(jobs *queue.Jobs, from, to int) {
 			count = min(groupSize-r.Jobs, to-i)
 		}
 		r.Series[0].add(jobs.Gap[i:i+count], 1)
+		if len(r.Tails) != d.stages { // it is new, or was stored without them
+			r.Tails = make([]tail.Largest, d.stages)
+		}
 		for stage := range d.stages {
-			r.Series[1+stage].add(jobs.Work[i*d.stages+stage:(i+count)*d.stages], d.stages)
+			work := jobs.Work[i*d.stages+stage : (i+count)*d.stages]
+			r.Series[1+stage].add(work, d.stages)
+			r.Tails[stage].Add(work, d.stages)
 		}
 		i += count
 		r.Jobs += count
@@ -105,6 +114,20 @@ func (d *detector) overloaded(m *queue.Model, theta []float64) bool {
 		for stage, work := range route.Series[1:] {
 			u := terms[r+stage].Utilization(gap.Average, work.Average)
 			if gap.Readings > 4*warmUp && u > 1+1/math.Sqrt(gap.Readings) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// heavy reports whether, at some station, a few giant jobs carry the variance of the measure.
+func (d *detector) heavy(m *queue.Model, theta []float64, measure gradient.Measure) bool {
+	terms := m.At(theta).Stations
+	for r, route := range d.Routes {
+		for stage, largest := range route.Tails {
+			t := &terms[r+stage]
+			if largest.Heavy(t, t.Utilization(route.Series[0].Average, route.Series[1+stage].Average), measure) {
 				return true
 			}
 		}

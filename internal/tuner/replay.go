@@ -35,9 +35,7 @@ func newReplayer(p *problem.Problem, run uint64, iterated func()) (*replayer, er
 	t.options = p.Gradient.Resolve(p.Model)
 	t.options.Curvature = t.auto
 	t.options.Seed = queue.NewStream(p.Seed, run, "directions").Uint64()
-	if t.auto {
-		t.Shifts = newDetector(p.Model)
-	}
+	t.Shifts = newDetector(p.Model)
 	if p.Percentile > 0 {
 		t.percentile = newModelled(p)
 	}
@@ -66,7 +64,7 @@ func (t *replayer) feed(jobs queue.Jobs) error {
 		if t.percentile != nil {
 			t.percentile.serve(jobs.Slice(at, end), t.optimizer.Theta())
 		}
-		if t.auto {
+		if t.watching() {
 			t.Shifts.observe(&jobs, at, end)
 		}
 		at, t.Fed = end, t.Fed+int64(end-at)
@@ -77,6 +75,13 @@ func (t *replayer) feed(jobs queue.Jobs) error {
 		}
 	}
 	return nil
+}
+
+// watching reports whether the detector sees the open batch. With a written step it
+// serves only to warn of an overload, for which a sample of the jobs will do.
+func (t *replayer) watching() bool {
+	const period, watched = 1 << 14, 1 << 10 // jobs: all of the first period, and a sixteenth of each later one
+	return t.auto || t.Seen < period || t.Seen%period < watched
 }
 
 // finish accounts for the jobs of a batch that the source was too short for. It
@@ -90,6 +95,7 @@ func (t *replayer) finish() error {
 	if err := t.refuse(t.Health.judge(t, leastJudged)); err != nil {
 		return err
 	}
+	t.Doubts.Ended = true
 	if t.Seen > 0 && t.optimizer.N() == 0 {
 		t.Health.Problem = fmt.Sprintf("the %d jobs did not fill one batch, so θ has not moved: make optimizer.batch smaller, or give more jobs", t.Seen)
 	}
@@ -146,6 +152,7 @@ func (t *replayer) iterate(step bool) error {
 		}
 		t.Used = t.Seen
 	}
+	t.note(est)
 	if t.Shifts.Since > 0 {
 		t.forget(t.Shifts.Since)
 	}
@@ -182,8 +189,12 @@ func (t *replayer) restart() { t.optimizer.Forget(0) }
 
 // forget keeps only the last so many jobs, since the load has shifted.
 func (t *replayer) forget(jobs float64) {
+	t.Shifts.restart()
+	if !t.auto {
+		return // a written step is applied as it is
+	}
+	t.Doubts = doubts{}
 	t.optimizer.Forget(jobs)
 	t.estimator.Forget(jobs)
 	t.Rate.Memory = min(t.Rate.Memory, jobs)
-	t.Shifts.restart()
 }

@@ -21,6 +21,7 @@ type state struct {
 	Rate   rateMeter `json:"rate"`
 	Shifts detector  `json:"shifts"`
 	Health health    `json:"health"`
+	Doubts doubts    `json:"doubts"`
 }
 
 type stored struct {
@@ -52,9 +53,12 @@ func (t *replayer) UnmarshalJSON(data []byte) error {
 	if err := json.Unmarshal(data, &s); err != nil {
 		return err
 	}
+	if !t.auto && s.Shifts.Routes == nil { // format 1 may hold no detector for a written step
+		s.Shifts = newDetector(t.problem.Model)
+	}
 	s.Shifts.stages = t.Shifts.stages
 	if s.Fed < 0 || s.Used < 0 || s.Seen < s.Used || !s.Shifts.fits(&t.Shifts) || (s.Percentile == nil) != (t.percentile == nil) ||
-		s.Percentile != nil && !s.Percentile.fits() {
+		s.Percentile != nil && !s.Percentile.fits() || !s.Doubts.Path.fits(len(t.problem.Parameters)) {
 		return errors.New("the stored state does not fit this configuration")
 	}
 	est, err := gradient.New(t.problem.Model, t.options)

@@ -24,6 +24,7 @@ func (t *replayer) status() Status {
 		s.Warnings = append(s.Warnings, "at this θ work arrives faster than it is served, so the backlog grows without end: "+
 			"if θ stays there, widen the bounds or add capacity")
 	}
+	t.doubt(&s)
 	s.Gradient, s.Measure, s.ArrivalRate = slices.Clone(o.Gradient()), o.Measure(), 1/t.Rate.Gap
 	if t.options.Measure.Share() {
 		s.Measure = min(s.Measure, 1) // in an overload the optimizer sees a bound on it

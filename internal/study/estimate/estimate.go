@@ -94,6 +94,10 @@ func Run(ctx context.Context, p *problem.Problem) (*Result, error) {
 	r := d.describe(s.first)
 	r.Notes = append(r.Notes, notes...)
 	s.summarize(r, p.Names())
+	// A short horizon holds no backlog that lasts, and repeats are there to measure the coverage.
+	if steady := d.joined || d.method.Regenerative || p.Estimate.Horizon == nil; steady && repeats == 1 && sample.Heavy(p.Model, theta) {
+		r.Interval, r.Band, r.Warnings = nil, nil, append(r.Warnings, HeavyTail)
+	}
 	return r, nil
 }
 

@@ -11,11 +11,15 @@ import (
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/study/spool"
 	"github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/internal/tuner/tail"
 	"github.com/thetad/thetad/queue"
 )
 
 // DefaultBudget is the number of jobs simulated where nothing says how many.
 const DefaultBudget = 1_000_000
+
+// tailJobs of a simulation show the tail of its work. With fewer, the body of a law passes for its tail; more take time.
+const tailJobs = 100_000
 
 // A Sample is the jobs of a problem, to be read any number of times, also
 // at once, in constant memory.
@@ -27,18 +31,24 @@ type Sample struct {
 	Warnings []string
 
 	problem *problem.Problem
-	log     *tape    // nil for a simulation
-	demand  []demand // by station
-	lines   int      // the queues that share the jobs: replicas × stations in parallel
+	log     *tape          // nil for a simulation
+	demand  []demand       // by station
+	tails   []tail.Largest // by station
+	lines   int            // the queues that share the jobs: replicas × stations in parallel
 }
 
 // demand is the sums of a station's gaps and work over so many jobs.
 type demand struct{ jobs, gaps, work float64 }
 
+func (d demand) utilization(t *queue.Terms) float64 {
+	return t.Utilization(max(d.gaps/d.jobs, 1e-300), d.work/d.jobs) // all jobs may have come at once
+}
+
 // Open returns the jobs for so many runs. It reads a log through, and cuts it
 // into that many parts.
 func Open(ctx context.Context, p *problem.Problem, runs int) (*Sample, error) {
 	s := &Sample{Budget: p.Budget, problem: p, demand: make([]demand, len(p.Model.Stations))}
+	s.tails = make([]tail.Largest, len(s.demand))
 	s.lines = len(p.Model.Stations) / p.Model.Stages()
 	if !p.Simulated() {
 		if err := s.readLog(ctx); err != nil {
@@ -57,10 +67,11 @@ func Open(ctx context.Context, p *problem.Problem, runs int) (*Sample, error) {
 	if p.Traffic.Load != nil {
 		return s, Pour(ctx, s.Source(0), min(s.Budget, DefaultBudget), s.tally)
 	}
-	for i, work := range p.Traffic.Work {
+	err := Pour(ctx, s.Source(0), min(s.Budget, tailJobs), s.tally)
+	for i, work := range p.Traffic.Work { // the laws know the means better than those jobs do
 		s.demand[i] = demand{1, p.Traffic.Arrivals.Mean(), work.Mean()}
 	}
-	return s, nil
+	return s, err
 }
 
 // readLog puts the log on a tape, up to the budget.
@@ -94,7 +105,9 @@ func (s *Sample) tally(jobs queue.Jobs) (more bool) {
 	}
 	stages := s.problem.Model.Stages()
 	for i, work := range jobs.Work {
-		d := &s.demand[jobs.RouteOf(i/stages).Station+i%stages]
+		station := jobs.RouteOf(i/stages).Station + i%stages
+		s.tails[station].Add(jobs.Work[i:i+1], 1)
+		d := &s.demand[station]
 		d.jobs, d.gaps, d.work = d.jobs+1, d.gaps+jobs.Gap[i/stages], d.work+work
 	}
 	return true
@@ -147,10 +160,24 @@ func (s *Sample) Load(m *queue.Model, theta []float64) (utilization, relaxation 
 			continue
 		}
 		t := &setting.Stations[i]
-		ρ := t.Utilization(max(d.gaps/d.jobs, 1e-300), d.work/d.jobs) // all jobs may have come at once
+		ρ := d.utilization(t)
 		utilization, relaxation = max(utilization, ρ), max(relaxation, float64(t.Servers), math.Pow(max(1-ρ, 0), -2))
 	}
 	return utilization, relaxation * float64(s.lines)
+}
+
+// HeavyTail is the warning for jobs of which [Sample.Heavy] holds.
+const HeavyTail = "a few giant jobs carry most of the variance, and rarer ones that these jobs lack may matter more, " +
+	"so the steady state may be much worse than this, and there is no interval for it"
+
+// Heavy reports whether the work has too heavy a tail for an interval at theta.
+func (s *Sample) Heavy(m *queue.Model, theta []float64) bool {
+	for i, t := range m.At(theta).Stations {
+		if s.tails[i].Heavy(&t, s.demand[i].utilization(&t), s.problem.Gradient.Measure) {
+			return true
+		}
+	}
+	return false
 }
 
 // Patience is the length of a cycle that is taken never to end: 10,000 times the Longest useful mean.

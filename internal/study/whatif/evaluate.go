@@ -128,9 +128,19 @@ func (s *study) point(p *evaluation) Point {
 		objective += p.cost
 		floats.Add(grad, p.dCost)
 	}
-	return Point{
+	point := Point{
 		Theta: present.ByName(names, p.theta), Objective: objective, Measure: p.measure, Cost: p.cost,
 		Gradient: present.ByName(names, grad), Interval: estimate.Intervals(names, grad, p.margins),
 		Band: estimate.Band(objective, p.valueMargin), Reliable: p.reliable, Effective: p.effective,
 	}
+	if s.heavy(p.theta) {
+		point.Interval, point.Band = nil, nil
+	}
+	return point
+}
+
+// heavy reports whether giant jobs leave a simulation unsure of the steady state at theta.
+// The replay of a log claims nothing beyond that log.
+func (s *study) heavy(theta []float64) bool {
+	return s.problem.Simulated() && s.horizon == 0 && s.sample.Heavy(s.problem.Model, theta)
 }

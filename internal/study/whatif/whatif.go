@@ -138,6 +138,9 @@ func (s *study) describe(start, best *evaluation) *Result {
 	if r.Target != nil && !r.Target.Met {
 		warnf("no reliable θ meets the target %g: the least %s is %.4g", r.Target.Limit, r.Measure, best.measure)
 	}
+	if s.heavy(best.theta) {
+		r.Warnings = append(r.Warnings, estimate.HeavyTail)
+	}
 	if best.atEdge {
 		warnf("the optimum is at the edge of the reliable points, and the true one may lie beyond: move start that way")
 	}
