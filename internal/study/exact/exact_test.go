@@ -83,6 +83,20 @@ func TestOptimumInAnyUnit(t *testing.T) {
 	})
 }
 
+// For stations in series with costs cᵢ/θᵢ, the multiplier λ makes each sojourn √(cᵢ/λ).
+// So they share the target in proportion to √cᵢ, however unlike their costs are.
+func TestATargetIsSharedAmongStations(t *testing.T) {
+	for ratio, target := range map[float64]float64{0.01: 20, 0.02: 6, 0.1: 2, 0.7: 11} {
+		sets := fmt.Sprintf("theta.x.min=0.001 theta.y.min=0.001 objective.cost=1/x+%g/y objective.target=%g", ratio*ratio, target)
+		got, ok := exact.Optimum(parse(t, series, sets))
+		for p, sojourn := range []float64{target / (1 + ratio), target * ratio / (1 + ratio)} {
+			if want := sojourn / (1 + sojourn); !ok || math.Abs(got.Theta[p]-want) > 1e-5 {
+				t.Errorf("%s: got %v, want %g for parameter %d", sets, got.Theta, want, p)
+			}
+		}
+	}
+}
+
 func TestNoClosedForm(t *testing.T) {
 	for _, c := range [][2]string{
 		{mm1, "queue.arrivals.law=uniform"},

@@ -93,6 +93,9 @@ func (p solver) cheapest() []float64 {
 	for i, g := range grad {
 		μ += 10 * math.Abs(g) * p.size(theta, i)
 	}
+	if len(theta) > 1 {
+		theta, λ = p.saddle(excess, theta, μ)
+	}
 	for range rounds {
 		theta = p.minimize(func(x []float64) float64 {
 			push := max(λ+μ*excess(x), 0)
@@ -110,6 +113,24 @@ func (p solver) cheapest() []float64 {
 		}
 	}
 	return theta
+}
+
+// saddle returns a start for [solver.cheapest]. With several parameters the penalty
+// makes a narrow valley, along which a descent hardly moves. The Lagrangian
+// cost + λ·excess has none, so this bisects for the least λ whose minimum meets the
+// target, from a billionth to a billion times the scale.
+func (p solver) saddle(excess func([]float64) float64, feasible []float64, scale float64) (theta []float64, λ float64) {
+	lo, hi := scale*1e-9, scale*1e9
+	for range 40 {
+		middle := math.Sqrt(lo) * math.Sqrt(hi)
+		x := p.minimize(func(x []float64) float64 { return p.Cost(x, nil) + middle*excess(x) }, feasible)
+		if excess(x) <= 0 {
+			feasible, hi = x, middle
+		} else {
+			lo = middle
+		}
+	}
+	return feasible, hi
 }
 
 func (p solver) size(theta []float64, i int) float64 {
