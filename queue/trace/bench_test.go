@@ -81,6 +81,21 @@ func TestNothingIsAllocatedForARow(t *testing.T) {
 	}
 }
 
+func TestNothingIsAllocatedForARowOfATool(t *testing.T) {
+	for _, tool := range tools {
+		if tool.name == "otlp" {
+			continue // its decoder allocates for each document
+		}
+		allocations := func(rows int) float64 {
+			text := []byte(tool.log(requests(rows)))
+			return testing.AllocsPerRun(1, func() { generated{name: tool.name}.read(t, text, rows, 100) })
+		}
+		if few, many := allocations(300), allocations(900); many > few+200 {
+			t.Errorf("%s: %g allocations for 300 rows, %g for 900", tool.name, few, many)
+		}
+	}
+}
+
 // BenchmarkRead also reports all the memory that was ever allocated, which is
 // the same for both lengths if it does not grow with the log.
 func BenchmarkRead(b *testing.B) {
@@ -96,6 +111,24 @@ func BenchmarkRead(b *testing.B) {
 				b.ReportMetric(float64(b.N*rows)/b.Elapsed().Seconds(), "rows/s")
 			})
 		}
+	}
+}
+
+// BenchmarkFormats reads each tool's log. A row is a line, or a span.
+func BenchmarkFormats(b *testing.B) {
+	for _, tool := range tools {
+		b.Run(tool.name, func(b *testing.B) {
+			const jobs = 300_000
+			text := []byte(tool.log(requests(jobs)))
+			rows := max(bytes.Count(text, []byte("\n")), bytes.Count(text, []byte("spanId")))
+			runtime.GC()
+			b.ReportAllocs()
+			b.SetBytes(int64(len(text)))
+			for b.Loop() {
+				generated{name: tool.name}.read(b, text, jobs, 0)
+			}
+			b.ReportMetric(float64(b.N*rows)/b.Elapsed().Seconds(), "rows/s")
+		})
 	}
 }
 

@@ -76,16 +76,22 @@ func (c *chooser) chooseTimes() (arrival, start, end profile) {
 		}
 		c.neutral = arrival.name != "" && end.name == ""
 	}
+	paired := false
 	for _, p := range []*profile{&arrival, &start, &end} {
-		c.addDay(p)
+		paired = c.addDay(p) || paired
+	}
+	isDayByName := func(p *profile) bool { return !p.isDate() && (p.suggests("date") || p.suggests("day")) }
+	day := c.take(isDayByName, "")
+	if !paired && day.name != "" && (arrival.isClock() || start.isClock() || end.isClock()) {
+		c.doubtf("the times have no date, and column %q cannot be read as one: write it as 2026-12-18, or all days are overlaid", day.name)
 	}
 	return arrival, start, end
 }
 
 // addDay pairs a time of day with the column of days that is nearest, and rather before it.
-func (c *chooser) addDay(p *profile) {
+func (c *chooser) addDay(p *profile) (added bool) {
 	if !p.isClock() {
-		return
+		return false
 	}
 	at := slices.IndexFunc(c.profiles, func(other *profile) bool { return other.name == p.name })
 	before := slices.Clone(c.profiles[:at])
@@ -93,9 +99,10 @@ func (c *chooser) addDay(p *profile) {
 	for _, day := range append(before, c.profiles[at:]...) {
 		if day.isDay() && !day.taken {
 			p.name, day.taken = Pair(day.name, p.name), true
-			return
+			return true
 		}
 	}
+	return false
 }
 
 func (c *chooser) chooseSojourn() profile {

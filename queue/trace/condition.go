@@ -79,9 +79,10 @@ func (c *condition) compile(source string) error {
 	t := typist{}
 	ast.Walk(&tree.Node, t)
 	t.expect(tree.Node, asTruth)
+	renamed := map[ast.Node]bool{} // a < b < c has b twice
 	ast.Walk(&tree.Node, visitor(func(node ast.Node) {
-		if id, ok := node.(*ast.IdentifierNode); ok {
-			id.Value = c.variableFor(id.Value, t[id])
+		if id, ok := node.(*ast.IdentifierNode); ok && !renamed[id] {
+			id.Value, renamed[id] = c.variableFor(id.Value, t[id]), true
 		}
 	}))
 

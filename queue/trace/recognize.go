@@ -79,6 +79,9 @@ func headingsIn(line []byte) (headings [][]string) {
 		paths, _ := o.survey(func([]string) bool { return true }) // a broken object has none
 		return [][]string{paths}
 	}
+	if len(line) > 0 && isDigit(line[0]) {
+		return nil // as most rows begin, and no known header
+	}
 	for _, d := range candidates("") {
 		t := table{delimiter: d}
 		if t.splitHeader(line) && len(t.fields) > 1 {
