@@ -107,7 +107,7 @@ func (f *feedCommand) runLog(ctx context.Context, name string, stdin io.Reader, 
 			return err
 		}
 	}
-	log.Stdin, log.From, log.Warn = stdin, s.bookmark.Position, func(warning string) { f.log.Warn(warning) }
+	log.Stdin, log.From, log.Logger = stdin, s.bookmark.Position, f.log
 	if err := s.sendLog(ctx, log); err != nil || !f.json {
 		return err
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -45,7 +44,7 @@ func (c *conclusion) String() string {
 	if c.Format != "" {
 		fmt.Fprintf(&b, "Format   %s\n", c.Format)
 	} else {
-		fmt.Fprintf(&b, "Columns  %s\n", describeColumns(&c.columns))
+		fmt.Fprintf(&b, "Columns  %s\n", c.columns.Roles())
 	}
 	fmt.Fprintf(&b, "Jobs     %d jobs over a span of %s, at a rate of %.3g a second", c.Jobs, spellSeconds(c.Span), c.ArrivalRate)
 	if c.Failed > 0 {
@@ -60,19 +59,6 @@ func (c *conclusion) String() string {
 		fmt.Fprintf(&b, "\nSojourn  mean %.4g s, p99 %.4g s\nServers  %d, from how the jobs overlap\n", c.Mean, c.P99, c.Servers)
 	}
 	return b.String()
-}
-
-func describeColumns(f *trace.Format) string {
-	var parts []string
-	for _, role := range [][2]string{{"arrival", f.Arrival}, {"start", f.Start}, {"end", f.End}, {"work", f.Work}, {"instance", f.Instance}, {"sojourn", f.Sojourn}} {
-		if role[1] != "" {
-			parts = append(parts, fmt.Sprintf("%s is %q", role[0], strings.Join(trace.Split(role[1]), " + ")))
-		}
-	}
-	if unit := cmp.Or(f.DurationUnit, f.TimeUnit); f.Sojourn != "" && unit != "" {
-		return strings.Join(parts, ", ") + " in " + string(unit)
-	}
-	return strings.Join(parts, ", ")
 }
 
 // spellSeconds writes a long span in hours and minutes.

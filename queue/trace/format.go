@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -104,6 +105,22 @@ const (
 	DayFirst   DateOrder = "dmy"
 	MonthFirst DateOrder = "mdy"
 )
+
+// Roles says in words which columns hold what.
+func (f *Format) Roles() string {
+	var parts []string
+	for _, role := range []struct{ key, column string }{
+		{"arrival", f.Arrival}, {"start", f.Start}, {"end", f.End}, {"work", f.Work}, {"instance", f.Instance}, {"sojourn", f.Sojourn},
+	} {
+		if role.column != "" {
+			parts = append(parts, role.key+" is "+quote(strings.Join(Split(role.column), " + ")))
+		}
+	}
+	if unit := cmp.Or(f.DurationUnit, f.TimeUnit); f.Sojourn != "" && unit != "" {
+		return strings.Join(parts, ", ") + " in " + string(unit)
+	}
+	return strings.Join(parts, ", ")
+}
 
 // Check reports whether the format is valid and its columns suffice for the
 // model. It touches no file. The error begins with the key at fault.

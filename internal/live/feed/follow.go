@@ -53,7 +53,7 @@ type generation struct {
 	start, offset int64 // of the text, and of the next read
 	head          []byte
 	fingerprint   fingerprint
-	modified      time.Time // when it was last seen to be written
+	modified      time.Time // when it, or an earlier file, was last seen to be written
 	replaced      time.Time // since when it has been quiet while another file has the path
 }
 
@@ -81,12 +81,11 @@ func (g *generation) Read(p []byte) (int, error) {
 				return 0, errRotated
 			}
 		case n > 0:
-			g.modified, g.replaced = info.ModTime(), time.Time{}
+			g.replaced = time.Time{}
 			if text := g.take(p[:n]); len(text) > 0 {
 				return copy(p, text), nil
 			}
 		case g.isOver(info):
-			g.modified = info.ModTime()
 			return 0, errRotated
 		default:
 			sleep(g.ctx, poll)
@@ -133,29 +132,37 @@ func (g *generation) moveToCopy() bool {
 		}
 		file.Close()
 	}
-	g.modified = time.Now()
+	g.touch(time.Now())
 	return false
+}
+
+func (g *generation) touch(t time.Time) {
+	if t.After(g.modified) {
+		g.modified = t
+	}
 }
 
 // isOver reports whether the file, which has been read to its end, will grow no more.
 func (g *generation) isOver(info fs.FileInfo) bool {
+	g.touch(info.ModTime())
 	current, err := os.Stat(g.path)
 	switch {
 	case err == nil && os.SameFile(info, current):
 		return false
-	case (err != nil || current.Size() == 0) && g.successor(info.ModTime()) == g.path:
+	case (err != nil || current.Size() == 0) && g.successor() == g.path:
 		return false // the writer has not moved on
 	case g.replaced.IsZero():
 		g.replaced = time.Now()
 	}
-	return time.Since(g.replaced) >= linger || time.Since(info.ModTime()) >= linger+time.Second
+	// A file that was rotated while the feed was stopped needs no waiting for.
+	const longQuiet = time.Minute
+	return time.Since(g.replaced) >= linger || time.Since(g.modified) >= longQuiet
 }
 
-// successor returns the name of the next file, given when this one was last written.
-// That is the log's own, unless it has been rotated again.
-func (g *generation) successor(modified time.Time) string {
+// successor returns the name of the next file. That is the log's own, unless it has been rotated again.
+func (g *generation) successor() string {
 	for _, old := range rotated(g.path) {
-		if old.modified.After(modified) && old.size > 0 && !hasFingerprint(old.name, g.fingerprint) {
+		if old.modified.After(g.modified) && old.size > 0 && !hasFingerprint(old.name, g.fingerprint) {
 			return old.name
 		}
 	}

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"go.uber.org/zap"
+
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/queue/trace"
 )
@@ -25,7 +27,7 @@ type Log struct {
 	Follow bool
 	From   Position // where to follow from; the zero value is the start
 
-	Warn func(warning string)
+	Logger *zap.Logger
 }
 
 // emit takes a job and the position after it, and reports whether more are wanted.
@@ -43,7 +45,7 @@ func (l *Log) read(ctx context.Context, emit emit) error {
 	case l.Follow && err == nil && !info.Mode().IsRegular():
 		return input.Errorf(l.Path, "is not a file that can be followed: leave out --follow, and it is read until it ends")
 	case l.Follow && errors.Is(err, fs.ErrNotExist):
-		l.Warn(l.Path + " does not exist yet: waiting for it")
+		l.Logger.Warn(l.Path + " does not exist yet: waiting for it")
 		fallthrough
 	case l.Follow:
 		return l.follow(ctx, emit)
@@ -79,6 +81,7 @@ func (l *Log) chooseColumns(path string) error {
 	f.Arrival, f.End, f.Sojourn, f.Work = guess.Arrival, guess.End, guess.Sojourn, guess.Work
 	f.Start, f.Instance = cmp.Or(f.Start, guess.Start), cmp.Or(f.Instance, guess.Instance)
 	f.TimeUnit, f.DurationUnit = cmp.Or(f.TimeUnit, guess.TimeUnit), cmp.Or(f.DurationUnit, guess.DurationUnit)
+	l.Logger.Info("in " + l.Path + ", " + f.Roles())
 	return nil
 }
 
@@ -97,7 +100,7 @@ func (l *Log) open(r io.Reader, name string) (*trace.Rows, error) {
 	// The daemon finds a job's θ by its times, so a time without a zone must be this machine's.
 	rows.AssumeZone(time.Local)
 	if l.Follow || l.Path == "-" {
-		rows.OnSkip = l.Warn
+		rows.OnSkip = func(warning string) { l.Logger.Warn(warning) }
 	}
 	return rows, nil
 }
@@ -121,7 +124,7 @@ func (l *Log) readOnce(r io.Reader, name string, emit emit) error {
 
 func (l *Log) warnOf(rows *trace.Rows) {
 	for _, warning := range rows.Warnings() {
-		l.Warn(warning)
+		l.Logger.Warn(warning)
 	}
 }
 
@@ -132,21 +135,22 @@ func (l *Log) follow(ctx context.Context, emit emit) error {
 		name = find(l.Path, from.File)
 	}
 	if name == "" {
-		l.Warn("the file that was being sent is gone or compressed: going on from the start of " + l.Path)
+		l.Logger.Warn("the file that was being sent is gone or compressed: going on from the start of " + l.Path)
 		name, from = l.Path, Position{}
 	}
 	f := follower{Log: l, emit: emit}
-	for {
+	for modified := (time.Time{}); ; {
 		g, err := await(ctx, l.Path, name)
 		if err != nil {
 			return err
 		}
+		g.modified = modified
 		err = f.read(g, name, from)
 		g.file.Close()
 		if !errors.Is(err, errRotated) {
 			return err
 		}
-		name, from = g.successor(g.modified), Position{}
+		name, from, modified = g.successor(), Position{}, g.modified
 	}
 }
 
@@ -215,10 +219,9 @@ func (f *follower) awaitColumns(g *generation, name string) error {
 		case !young || !unsure && !errors.Is(err, trace.ErrNoJobs):
 			return err
 		case g.isOver(info):
-			g.modified = info.ModTime()
 			return errRotated
 		case unsure && !warned:
-			f.Warn("waiting for more rows: " + err.Error())
+			f.Logger.Warn("waiting for more rows: " + err.Error())
 			warned = true
 		}
 	}
