@@ -206,13 +206,16 @@ func (o *Optimizer) move(weight float64) {
 	}
 }
 
-// Forget makes the automatic gain rest on no more than the last so many samples.
-// Call it when the problem has changed.
+// Forget makes the automatic gain, [Optimizer.Measure] and the mean of the iterates
+// rest on no more than the last so many samples. Call it when the problem has changed.
 func (o *Optimizer) Forget(samples float64) {
-	if a := o.state.Auto; a != nil {
-		a.Age = min(a.Age, max(samples, 0))
-		o.state.cutMemory(samples)
-		a.Trail.restart()
+	s := &o.state
+	if s.Auto != nil {
+		s.Auto.Age = min(s.Auto.Age, max(samples, 0))
+		s.cutMemory(samples)
+		s.Auto.Trail.restart()
+	} else if samples < s.Memory {
+		s.Memory, s.MeanWeight = max(samples, 0), 0
 	}
 }
 

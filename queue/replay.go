@@ -91,6 +91,13 @@ func (r *Replay) Reset() {
 	}
 }
 
+// ResetLine empties the line of that number, as in [Route.Line].
+func (r *Replay) ResetLine(line int) {
+	if line >= 0 && line < len(r.state.Lines) {
+		r.empty(&r.state.Lines[line])
+	}
+}
+
 // ClearTangents sets the carried derivatives to zero and keeps the backlog, as
 // if the past had not depended on θ.
 func (r *Replay) ClearTangents() {

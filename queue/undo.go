@@ -132,6 +132,21 @@ func (u *Undo) Rebase(t Time) {
 	u.state.Last = t
 }
 
+// Free takes every server of a line, numbered as in [Route.Line], to be free by time t.
+// Call it when later records refute an end that an earlier one gave.
+func (u *Undo) Free(line int, t Time) {
+	if line < 0 || line >= len(u.state.Lines) {
+		return
+	}
+	for _, ends := range u.state.Lines[line].Ends {
+		for i := range ends {
+			if t.Before(ends[i]) {
+				ends[i] = t // which keeps the order of the heap
+			}
+		}
+	}
+}
+
 // advance moves last forward to t and returns by how much.
 func advance(last *Time, t Time) float64 {
 	if t.Before(*last) {

@@ -150,7 +150,8 @@ func (t *replayer) iterate(step bool) error {
 		if t.optimizer.Step(&obs) != nil {
 			return t.overflow(est)
 		}
-		t.Used = t.Seen
+		t.Used, t.Stale = t.Seen, false
+		t.followSlope(est)
 	}
 	t.note(est)
 	if t.Shifts.Since > 0 {
@@ -184,8 +185,6 @@ func (t *replayer) refuse(fault error) error {
 	}
 	return fault
 }
-
-func (t *replayer) restart() { t.optimizer.Forget(0) }
 
 // forget keeps only the last so many jobs, since the load has shifted.
 func (t *replayer) forget(jobs float64) {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/optimizer"
@@ -18,6 +19,11 @@ type state struct {
 	Used  int64   `json:"used"`  // those up to the last step
 	Total float64 `json:"total"` // the sum of the objective over Seen
 
+	Earlier int64 `json:"earlier,omitempty"` // the iterations of optimizers that were replaced
+	// Stale says that θ has been moved since the last step, and not by one.
+	Stale bool      `json:"stale,omitempty"`
+	Slope []float64 `json:"slope,omitempty"` // as in [Status]
+
 	Rate   rateMeter `json:"rate"`
 	Shifts detector  `json:"shifts"`
 	Health health    `json:"health"`
@@ -29,11 +35,13 @@ type stored struct {
 	Estimator  json.RawMessage `json:"estimator"`
 	Optimizer  json.RawMessage `json:"optimizer"`
 	Percentile *modelled       `json:"percentile,omitempty"`
+	// Recommended shows whether other bounds have moved θ.
+	Recommended []float64 `json:"recommended,omitempty"`
 }
 
 // MarshalJSON implements [json.Marshaler].
 func (t *replayer) MarshalJSON() (data []byte, err error) {
-	s := stored{state: t.state, Percentile: t.percentile}
+	s := stored{state: t.state, Percentile: t.percentile, Recommended: t.recommended()}
 	if s.Estimator, err = t.estimator.MarshalJSON(); err != nil {
 		return nil, err
 	}
@@ -57,8 +65,10 @@ func (t *replayer) UnmarshalJSON(data []byte) error {
 		s.Shifts = newDetector(t.problem.Model)
 	}
 	s.Shifts.stages = t.Shifts.stages
-	if s.Fed < 0 || s.Used < 0 || s.Seen < s.Used || !s.Shifts.fits(&t.Shifts) || (s.Percentile == nil) != (t.percentile == nil) ||
-		s.Percentile != nil && !s.Percentile.fits() || !s.Doubts.Path.fits(len(t.problem.Parameters)) {
+	parameters := len(t.problem.Parameters)
+	if s.Fed < 0 || s.Used < 0 || s.Seen < s.Used || s.Earlier < 0 || s.Slope != nil && len(s.Slope) != parameters ||
+		!s.Shifts.fits(&t.Shifts) || !s.Doubts.Path.fits(parameters) ||
+		(s.Percentile == nil) != (t.percentile == nil) || s.Percentile != nil && !s.Percentile.fits() {
 		return errors.New("the stored state does not fit this configuration")
 	}
 	est, err := gradient.New(t.problem.Model, t.options)
@@ -72,6 +82,7 @@ func (t *replayer) UnmarshalJSON(data []byte) error {
 	if err := errors.Join(est.UnmarshalJSON(s.Estimator), opt.UnmarshalJSON(s.Optimizer)); err != nil {
 		return fmt.Errorf("reading the stored state: %w", err)
 	}
+	s.Stale = s.Stale || s.Recommended != nil && !slices.Equal(s.Recommended, opt.Recommended())
 	t.state, t.estimator, t.optimizer, t.percentile = s.state, est, opt, s.Percentile
 	return nil
 }

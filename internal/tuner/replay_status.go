@@ -12,12 +12,12 @@ func (t *replayer) recommended() []float64 { return t.optimizer.Recommended() }
 func (t *replayer) status() Status {
 	o := t.optimizer
 	s := Status{
-		N: o.N(), Jobs: t.Used,
+		N: t.Earlier + o.N(), Jobs: t.Used, Slope: t.slope(),
 		Theta: slices.Clone(o.Theta()), Recommended: slices.Clone(o.Recommended()), Interval: o.Interval(),
 		Warnings: t.Health.warnings(),
 	}
 	s.MeanObjective = t.Total / float64(t.Seen)
-	if s.N == 0 {
+	if s.N == 0 || t.Stale {
 		return s
 	}
 	if t.Shifts.overloaded(t.problem.Model, s.Theta) {

@@ -14,13 +14,16 @@ type Status struct {
 	Recommended []float64    // Theta, or the mean of the iterates
 	Interval    [][2]float64 // nil while there is no honest one
 
-	// Before the first iteration Gradient is nil, and the next four are 0
-	// but for the mean objective of a run that has ended.
+	// Before the first iteration, or the first since new bounds moved θ, Gradient is nil,
+	// and the next four are 0 but for the mean objective of a run that has ended.
 	Gradient      []float64
 	Measure       float64 // for a percentile, in seconds
 	Objective     float64 // measure + cost or, under a target, the cost
 	MeanObjective float64
 	ArrivalRate   float64 // before any is turned away
+
+	// Slope is the recent gradient of the measure alone. Only a live replay under a target has it.
+	Slope []float64
 
 	// Observed is the measure as the recent jobs showed it, or nil if none was observed.
 	Observed *float64
@@ -54,11 +57,11 @@ const targetSlack = 1.05
 func (t *Tuner) Status() Status {
 	s, p := t.learner.status(), t.problem
 	s.MeanObjective = orZero(s.MeanObjective)
-	if s.N > 0 {
+	if s.Gradient != nil {
 		s.Measure, s.ArrivalRate = orZero(s.Measure), orZero(s.ArrivalRate)
 		s.Objective = orZero(p.Objective(s.Measure, p.Cost(s.Recommended, nil)))
 	}
-	measure, known := s.Measure, s.N > 0
+	measure, known := s.Measure, s.Gradient != nil
 	if observed, ok := t.meter.Measure(); ok {
 		s.Observed, measure, known = &observed, observed, true
 	}

@@ -58,6 +58,8 @@ func (x *experimenter) finish() error {
 	return nil
 }
 
+func (x *experimenter) resume(theta []float64) { x.Experiment.Resume(theta) }
+func (x *experimenter) emptyModel()            {}
 func (x *experimenter) restart()               { x.Experiment.Forget() }
 func (x *experimenter) recommended() []float64 { return x.Experiment.Recommended() }
 

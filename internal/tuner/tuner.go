@@ -36,6 +36,8 @@ type learner interface {
 	feed(jobs queue.Jobs) error
 	finish() error
 	restart() // after the problem has been changed
+	resume(theta []float64)
+	emptyModel()
 	recommended() []float64
 	status() Status
 	json.Marshaler
@@ -100,10 +102,12 @@ func (t *Tuner) Report(jobs []observed.Job) {
 }
 
 // Measure is [Tuner.Report] for jobs that count in [Status.Observed], and teach nothing.
-func (t *Tuner) Measure(jobs []observed.Job) {
+// It returns their tally.
+func (t *Tuner) Measure(jobs []observed.Job) (all observed.Tally) {
 	for i := range jobs {
-		t.meter.Add(&jobs[i])
+		all.Add(t.meter.Add(&jobs[i]))
 	}
+	return all
 }
 
 // Finish accounts for the last jobs of a source that has ended.
@@ -114,6 +118,13 @@ func (t *Tuner) Forget() {
 	t.learner.restart()
 	t.meter.Forget()
 }
+
+// Resume starts afresh from a θ that is known to suit the load that has come. The counts go on.
+func (t *Tuner) Resume(theta []float64) { t.learner.resume(theta) }
+
+// EmptyModel drops the backlog of replay's model, and what the open batch has learnt
+// from it. Call it when the jobs show that the service has none.
+func (t *Tuner) EmptyModel() { t.learner.emptyModel() }
 
 // Recommended returns [Status.Recommended] without allocating. It is for
 // reading, and valid until the next iteration.

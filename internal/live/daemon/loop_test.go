@@ -82,6 +82,8 @@ func checkTheta(t *testing.T, updates []client.Update, loop string) {
 		switch loop {
 		case "advise":
 			right = maps.Equal(u.Theta, before) && u.State == client.Advising
+		case "target":
+			right = right || u.Target.State == "missed" && maps.Equal(u.Theta, before) && u.Recommended["service"] > before["service"]
 		case "routing":
 			right = math.Abs(u.Theta["p"]+u.Theta["q"]-1) < 1e-9 && u.Theta["p"]-before["p"] < 0.02+1e-9
 		}

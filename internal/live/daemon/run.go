@@ -18,7 +18,7 @@ import (
 )
 
 // A run is everything that a commit holds. Pausing, pinning and holding act on
-// theta alone: the tuner gets every job regardless, so that what it recommends
+// theta alone: the tuner gets the same jobs regardless, so that what it recommends
 // depends on the jobs and on nothing else.
 type run struct {
 	config    *config.Config
@@ -39,7 +39,7 @@ type position struct {
 	Seq   uint64       `json:"seq"`   // of the last update
 	Theta []float64    `json:"theta"` // as it was published
 	Mode  client.State `json:"mode"`  // paused, pinned, done or empty
-	Fed   int64        `json:"fed"`   // jobs given to the tuner
+	Fed   int64        `json:"fed"`   // jobs that count towards the budget
 	Fresh bool         `json:"fresh"` // whether jobs have come since theta could last move
 
 	Tenure guard.Tenure `json:"tenure,omitzero"`
@@ -49,11 +49,11 @@ type position struct {
 func newRun(c *config.Config, iteration func(tuner.Status), log *zap.Logger) (*run, error) {
 	r := &run{config: c, iteration: iteration, log: log}
 	r.Theta = guard.Of(c).Fit(c.Start(0))
-	if c.Source == config.SourceLive {
-		r.intake, r.checks = intake.New(c, log), diagnose.New(c)
-	}
 	var err error
 	r.tuner, err = r.newTuner(c)
+	if c.Source == config.SourceLive {
+		r.intake, r.checks = intake.New(c, log), diagnose.New(problem.Of(c), r.tuner, c.Live.Advise)
+	}
 	return r, err
 }
 
@@ -72,33 +72,20 @@ func (r *run) take(m bus.Message) error {
 		r.Fresh, r.Silent = true, false
 	}
 	r.Tenure.Add(block.Observed, r.applied)
-	if r.config.Live.Advise {
-		r.tuner.Measure(block.Observed)
-	} else {
-		r.tuner.Report(block.Observed)
-	}
 
 	budget := r.config.Budget
 	if r.config.Experiment {
 		r.Fed = r.intake.Counts().Received
-	} else if err := r.replay(block); err != nil {
+	} else {
+		if budget > 0 {
+			block.Released = block.Released[:min(int64(len(block.Released)), max(budget-r.Fed, 0))]
+		}
+		r.Fed += int64(len(block.Released))
+	}
+	if err := r.checks.Pass(block); err != nil || budget == 0 || r.Fed < budget {
 		return err
 	}
-	if budget == 0 || r.Fed < budget {
-		return nil
-	}
 	return r.finish(r.tuner.Finish())
-}
-
-// replay gives the released jobs to the checks of the model and, up to the budget, to the tuner.
-func (r *run) replay(block *intake.Block) error {
-	r.checks.Observe(block)
-	jobs, budget := block.Jobs, r.config.Budget
-	if budget > 0 {
-		jobs = jobs.Slice(0, int(min(int64(jobs.Len()), max(budget-r.Fed, 0))))
-	}
-	r.Fed += int64(jobs.Len())
-	return r.tuner.Feed(jobs)
 }
 
 // finish ends the run, unless err says that it has failed.
@@ -130,11 +117,8 @@ func (r *run) step() {
 	case r.Tenure.Seconds < r.config.Live.Dwell.Seconds():
 	case r.config.Live.Advise:
 		r.moveTo(rails.Step(r.Theta, rails.Fit(r.config.Start(0)), nil))
-	case r.trying():
-		r.moveTo(rails.Step(r.Theta, r.tuner.Experiment().Setting(), nil))
-	case !r.checks.Hold():
-		status := r.tuner.Status()
-		r.moveTo(rails.Step(r.Theta, status.Recommended, status.Interval))
+	default:
+		r.moveTo(r.checks.Steer(rails, r.Theta))
 	}
 }
 
@@ -178,7 +162,11 @@ func (r *run) snapshot(now time.Time) client.Update {
 	}
 	if r.intake != nil {
 		u.Counts, u.ModelError = new(r.intake.Counts()), r.checks.ModelError()
-		u.Warnings = slices.Concat(r.intake.Warnings(), r.checks.Warnings(), u.Warnings)
+		warnings, trusted := r.checks.Review(&s, r.intake.ClockStepped())
+		u.Warnings = slices.Concat(r.intake.Warnings(), warnings, u.Warnings)
+		if !trusted {
+			u.Interval = nil
+		}
 	}
 	return u
 }
@@ -213,6 +201,7 @@ func (r *run) reconfigure(c *config.Config) error {
 	was := problem.Of(r.config).Fingerprint()
 	r.config, r.tuner, r.inherited = c, t, nil
 	r.intake.Configure(c)
+	r.checks.Configure(problem.Of(c), t, c.Live.Advise)
 	r.adapt(was)
 	return nil
 }
@@ -221,6 +210,7 @@ func (r *run) reconfigure(c *config.Config) error {
 func (r *run) adapt(was string) {
 	if was != problem.Of(r.config).Fingerprint() {
 		r.tuner.Forget()
+		r.checks.Forget()
 	}
 	// Bounds outrank a pause, a pin and the limits on a step.
 	if rails := r.rails(); rails.Check(r.Theta) != nil {

@@ -13,6 +13,8 @@ import (
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/intake"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
+	"github.com/thetad/thetad/internal/tuner"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -30,16 +32,24 @@ type verdict struct {
 
 func judge(t *testing.T, c *config.Config, messages int, next func(i int) []job) (v verdict) {
 	t.Helper()
-	in, checks := intake.New(c, zap.NewNop()), New(c)
+	p := problem.Of(c)
+	loop, err := tuner.New(p, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	in, checks := intake.New(c, zap.NewNop()), New(p, loop, false)
 	for i := range messages {
-		checks.Observe(in.Take(bus.Message{Seq: in.Next(), Data: intaketest.Message(next(i))}))
-		for _, w := range checks.Warnings() {
+		if err := checks.Pass(in.Take(bus.Message{Seq: in.Next(), Data: intaketest.Message(next(i))})); err != nil {
+			t.Fatal(err)
+		}
+		warnings, _ := checks.Review(new(loop.Status()), false)
+		for _, w := range warnings {
 			if !strings.Contains(v.warned, w) {
 				v.warned += w + "\n"
 			}
 		}
 		state, err := checks.MarshalJSON()
-		if checks = New(c); err != nil || checks.UnmarshalJSON(state) != nil {
+		if checks = New(p, loop, false); err != nil || checks.UnmarshalJSON(state) != nil {
 			t.Fatalf("the state does not survive: %v", err)
 		}
 	}
@@ -49,7 +59,7 @@ func judge(t *testing.T, c *config.Config, messages int, next func(i int) []job)
 	if e := checks.ModelError(); e != nil {
 		v.modelError = *e
 	}
-	v.hold = checks.Hold()
+	v.hold = checks.misfits()
 	return v
 }
 

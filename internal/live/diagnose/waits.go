@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/thetad/thetad/internal/live/intake"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -17,6 +16,10 @@ import (
 // Jobs are compared one by one, since another discipline leaves the mean wait as it
 // is. The median of the recent windows is reported, so that one stall of the
 // service does not count.
+//
+// A job without a start is taken to have started when the model says, so a true model
+// gives back its sojourn exactly. It is compared by that, and adds a fifth of it to the
+// denominator: such jobs hold θ once they are 5% off.
 const (
 	windowJobs    = 200  // with fewer, one busy period rules a window; with more, a misfit is seen late
 	windows       = 9    // with fewer, a long stall moves the median; with more, θ is released late
@@ -33,22 +36,28 @@ type waits struct {
 	Window window   `json:"window"` // the one being filled
 	Recent []window `json:"recent"`
 	Hold   bool     `json:"hold"`
-	Blind  int      `json:"blind"` // jobs in a row that gave no start
 
 	// Where jobs overtake, their outcomes come late and out of order.
 	Served  int64              `json:"served"`
-	Pending map[int64]observed `json:"pending"`
+	Pending map[int64]sighting `json:"pending"`
+
+	overtakes bool
+	latest    sighting
 }
 
-type observed struct {
+// A sighting is what was observed of a job.
+type sighting struct {
 	Wait    float64 `json:"wait"`
 	Service float64 `json:"service"`
+	Blind   bool    `json:"blind,omitempty"` // whether it gave no start, so that all counts as service
 	Late    bool    `json:"late,omitempty"`
+	Line    int     `json:"line,omitempty"`
 }
 
 type window struct {
 	Jobs    int     `json:"jobs"`
 	Late    int     `json:"late"`
+	Blind   int     `json:"blind,omitempty"`
 	Longer  float64 `json:"longer"`  // Σ observed − replayed, where that is positive
 	Shorter float64 `json:"shorter"` // Σ replayed − observed, where that is
 	Size    float64 `json:"size"`    // the denominator
@@ -61,54 +70,48 @@ func (w window) error() float64 {
 	return min((w.Longer+w.Shorter)/w.Size, 1)
 }
 
-func observe(s intake.Seen) observed { return observed{s.Wait, s.Sojourn - s.Wait, s.Late} }
-
-func (w *waits) compare(seen []intake.Seen, replayed *queue.Outcomes, overtakes bool) {
-	// If jobs stop reporting their starts, the check starts afresh, or θ would be held for ever.
-	for _, s := range seen {
-		w.Blind++
-		if s.HasWait {
-			w.Blind = 0
-		} else if w.Blind >= windows*windowJobs {
-			w.Window, w.Recent, w.Hold, w.Blind = window{}, nil, false, 0
-		}
-	}
-	if !overtakes {
-		for i, s := range seen {
-			if s.HasWait {
-				w.add(observe(s), replayed.Wait[i])
-			}
-		}
+// expect notes a job that has just been replayed.
+func (w *waits) expect(seen sighting) {
+	w.latest = seen
+	if !w.overtakes {
 		return
 	}
 	if w.Pending == nil {
-		w.Pending = map[int64]observed{}
+		w.Pending = map[int64]sighting{}
 	}
-	for _, s := range seen {
-		if s.HasWait {
-			w.Pending[w.Served] = observe(s)
-		}
-		w.Served++
+	if len(w.Pending) >= maxPending {
+		maps.DeleteFunc(w.Pending, func(job int64, _ sighting) bool { return job < w.Served-maxPending/2 })
 	}
-	for i, job := range replayed.Job {
-		if o, ok := w.Pending[job]; ok {
-			delete(w.Pending, job)
-			w.add(o, replayed.Wait[i])
-		}
-	}
-	if len(w.Pending) > maxPending {
-		maps.DeleteFunc(w.Pending, func(job int64, _ observed) bool { return job < w.Served-maxPending/2 })
-	}
+	w.Pending[w.Served] = seen
+	w.Served++
 }
 
-func (w *waits) add(o observed, replayed float64) {
-	v := &w.Window
-	v.Longer += max(o.Wait-replayed, 0)
-	v.Shorter += max(replayed-o.Wait, 0)
-	v.Size += max(o.Wait, replayed) + serviceWeight*o.Service
-	if o.Late {
-		v.Late++
+// recall returns the job that outcome i is of.
+func (w *waits) recall(out *queue.Outcomes, i int) (sighting, bool) {
+	if !w.overtakes {
+		return w.latest, true
 	}
+	seen, ok := w.Pending[out.Job[i]]
+	delete(w.Pending, out.Job[i])
+	return seen, ok
+}
+
+// compare takes a job with the wait and the sojourn that the model gave it.
+func (w *waits) compare(seen sighting, wait, sojourn float64) {
+	v, excess := &w.Window, 0.0
+	switch {
+	case seen.Late: // it was replayed out of its place
+		v.Late++
+	case seen.Blind:
+		v.Blind++
+		excess = seen.Service - sojourn
+		v.Size += serviceWeight * max(seen.Service, sojourn)
+	default:
+		excess = seen.Wait - wait
+		v.Size += max(seen.Wait, wait) + serviceWeight*seen.Service
+	}
+	v.Longer += max(excess, 0)
+	v.Shorter += max(-excess, 0)
 	v.Jobs++
 	if v.Jobs < windowJobs {
 		return
@@ -125,6 +128,9 @@ func (w *waits) median() window {
 	return sorted[(len(sorted)-1)/2]
 }
 
+const waitLess = "jobs wait less than in the model; servers is probably too low, or jobs share the processor, " +
+	"or replicas do not name their instance, or some ends are stamped late"
+
 // cause guesses at the reason from the side on which the observed waits lie.
 func (w *waits) cause() string {
 	var sum window
@@ -136,7 +142,7 @@ func (w *waits) cause() string {
 	if sum.Longer > oneSided*sum.Shorter {
 		cause = "jobs wait longer than in the model; servers is probably too high, or some jobs are not reported"
 	} else if sum.Shorter > oneSided*sum.Longer {
-		cause = "jobs wait less than in the model; servers is probably too low, or replicas do not name their instance"
+		cause = waitLess
 	}
 	if sum.Late*manyLate > sum.Jobs {
 		cause += "; but first raise live.lateness, since many jobs come late"

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
@@ -71,4 +72,16 @@ func (r Rails) spell(theta []float64) string {
 		words[i] = fmt.Sprintf("%s=%.10g", p.Name, theta[i])
 	}
 	return strings.Join(words, " ")
+}
+
+// Distance returns how far apart two settings are, by the parameter that differs
+// most. For a rate or a time, that is the logarithm of the ratio of its two values.
+func (r Rails) Distance(a, b []float64) float64 {
+	most := 0.0
+	for i, p := range r.Parameters {
+		if size := min(numeric.Size(a[i], p.Min, p.Max), numeric.Size(b[i], p.Min, p.Max)); size > 0 {
+			most = max(most, math.Abs(a[i]-b[i])/size)
+		}
+	}
+	return math.Log1p(most)
 }

@@ -87,6 +87,7 @@ type decoder struct {
 	instance  string
 	thetaText []byte
 	theta     []float64 // NaN where thetaText has no value
+	foreign   string    // a warning, if thetaText has another name in place of one of ours
 }
 
 func newDecoder(c *config.Config) *decoder {
@@ -217,20 +218,27 @@ func (d *decoder) decodeTheta(text []byte) ([]float64, error) {
 	if d.theta != nil && bytes.Equal(text, d.thetaText) {
 		return d.theta, nil
 	}
-	var byName map[string]*float64
+	// A service may have more settings than thetad tunes, so other names are ignored.
+	var byName map[string]json.RawMessage
 	if len(text) > 0 && json.Unmarshal(text, &byName) != nil {
 		return nil, fmt.Errorf(`theta is not an object of finite numbers, such as {%q: 0.5}`, d.parameters[0])
 	}
 	theta := slices.Repeat([]float64{math.NaN()}, len(d.parameters))
-	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		p := slices.Index(d.parameters, name)
-		if p < 0 {
-			return nil, fmt.Errorf("unknown parameter %.64q: the configuration has %s", name, strings.Join(d.parameters, ", "))
+	for p, name := range d.parameters {
+		value, given := byName[name]
+		if given && (json.Unmarshal(value, &theta[p]) != nil || math.IsNaN(theta[p])) {
+			return nil, fmt.Errorf("theta.%s is %.48s: give a finite number", name, value)
 		}
-		if byName[name] == nil {
-			return nil, fmt.Errorf("theta.%s is null", name)
+	}
+	d.foreign = ""
+	if !whole(theta) {
+		for _, name := range slices.Sorted(maps.Keys(byName)) {
+			if !slices.Contains(d.parameters, name) {
+				d.foreign = fmt.Sprintf("jobs give theta %.64q, and not all of %s, so the published value is assumed: check the spelling",
+					name, strings.Join(d.parameters, ", "))
+				break
+			}
 		}
-		theta[p] = *byName[name]
 	}
 	d.thetaText, d.theta = append(d.thetaText[:0], text...), theta
 	return theta, nil

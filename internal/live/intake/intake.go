@@ -6,6 +6,7 @@ package intake
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -30,17 +31,21 @@ const maxHeld = 1 << 16
 type Block struct {
 	// Observed has the message's own jobs and summaries, as they were reported.
 	Observed []observed.Job
-	// Jobs are those that it has released for replay, in order of arrival.
-	Jobs queue.Jobs
-	Seen []Seen // one for each job
+	// Released has the jobs that it has released for replay, in order of arrival.
+	Released []Release
+	// Undo is to make jobs of their records. It is stored with the intake.
+	Undo *queue.Undo
 }
 
-// Seen is what was observed of a job, beyond its gap and work.
-type Seen struct {
-	Theta         []float64
+// Release is a job that is due for replay.
+type Release struct {
+	*queue.Record
+	After int // how many of [Block.Observed] had been reported by then
+
 	Wait, Sojourn float64
 	HasWait       bool // whether every stage gave its start
 	Late          bool
+	AfterCut      bool // whether the time since the job before it is not known
 }
 
 // Intake is the state of reading one stream of jobs.
@@ -56,8 +61,10 @@ type Intake struct {
 	block   Block
 	parts   [][]byte
 	spare   []*job
+	lent    []*job      // to the block
 	scratch *queue.Undo // finds out at once whether a job's θ can be undone
 	scrap   queue.Jobs
+	sound   []float64 // the last θ that it could undo
 }
 
 type state struct {
@@ -74,9 +81,11 @@ type state struct {
 
 	Size      numeric.Mean `json:"size"` // of a message, in jobs
 	Sojourn   numeric.Mean `json:"sojourn"`
-	Rejecting numeric.Mean `json:"rejecting"`        // the share of jobs
-	Cause     string       `json:"cause"`            // of the rejection that made that share large
-	Coarse    string       `json:"coarse,omitempty"` // the warning that the latest summary gave rise to
+	Rejecting numeric.Mean `json:"rejecting"`         // the share of jobs
+	Cause     string       `json:"cause"`             // of the rejection that made that share large
+	Coarse    string       `json:"coarse,omitempty"`  // the warning that the latest summary gave rise to
+	Foreign   string       `json:"foreign,omitempty"` // likewise for the latest job's θ
+	Clocks    clocks       `json:"clocks"`
 	Producers producers    `json:"producers"`
 	Published published    `json:"published"`
 }
@@ -125,11 +134,15 @@ func (in *Intake) Warnings() (warnings []string) {
 	if in.rejectsMany() {
 		warnings = append(warnings, "many jobs are being rejected; for one of them, "+in.state.Cause)
 	}
-	if in.state.Coarse != "" {
-		warnings = append(warnings, in.state.Coarse)
+	if in.order.LateShare > manyLate {
+		warnings = append(warnings, "many jobs come late: raise live.lateness, or check that the replicas' clocks agree")
 	}
-	return warnings
+	warnings = append(warnings, in.state.Coarse, in.state.Foreign, in.state.Clocks.warning())
+	return slices.DeleteFunc(warnings, func(w string) bool { return w == "" })
 }
+
+// ClockStepped reports whether the jobs' clock has been set back of late.
+func (in *Intake) ClockStepped() bool { return in.state.Clocks.Stepped != nil }
 
 // rejectsMany reports whether more than a tenth of the recent jobs are rejected, and at least ten.
 func (in *Intake) rejectsMany() bool {
@@ -139,8 +152,8 @@ func (in *Intake) rejectsMany() bool {
 
 // Take reads the message at or after [Intake.Next]. The block is valid until the next call.
 func (in *Intake) Take(m bus.Message) *Block {
-	in.block.Jobs.Clear()
-	in.block.Seen, in.block.Observed = in.block.Seen[:0], in.block.Observed[:0]
+	in.block = Block{in.block.Observed[:0], in.block.Released[:0], in.undo}
+	in.spare, in.lent = append(in.spare, in.lent...), in.lent[:0]
 	in.SkipTo(m.Seq)
 	if m.Seq <= in.state.Position {
 		in.recover(m)
@@ -161,6 +174,7 @@ func (in *Intake) Take(m bus.Message) *Block {
 	if in.state.Broken {
 		in.state.Broken = false
 		in.order.cut()
+		in.state.Clocks = clocks{}
 	}
 	for i, text := range in.parts {
 		if err := in.takePart(m, i); err != nil {
@@ -212,7 +226,7 @@ func (in *Intake) decode(m bus.Message, i int) (*job, error) {
 	} else {
 		j = &job{}
 	}
-	j.seq, j.index = m.Seq, i
+	j.seq, j.index, j.offset = m.Seq, i, 0
 	return j, in.decoder.decode(j, in.parts[i], func(began queue.Time) []float64 {
 		return in.state.Published.during(began, timeOf(m.Stored))
 	})
@@ -228,13 +242,15 @@ func (in *Intake) check(j *job) error {
 			return fmt.Errorf("theta.%s is %g, nowhere near its range [%g, %g]", p.Name, x, p.Min, p.Max)
 		}
 	}
-	if !in.config.Experiment {
+	// For one station, nothing but θ can be amiss.
+	if !in.config.Experiment && (len(in.config.Model.Stations) > 1 || !slices.Equal(j.Theta, in.sound)) {
 		anonymous := j.Record
 		anonymous.Instance = ""
 		in.scrap.Clear()
 		if err := in.scratch.Append(&in.scrap, &anonymous); err != nil {
 			return err
 		}
+		in.sound = j.Theta
 	}
 
 	const tenMinutes, year = 600, 365 * 86400
@@ -264,16 +280,9 @@ func (in *Intake) reject(m bus.Message, text []byte, cause error) {
 }
 
 func (in *Intake) release(j *job, how release) {
-	in.spare = append(in.spare, j)
-	if how == afterCut {
-		in.undo.Rebase(j.Arrival)
-	}
-	if in.undo.Append(&in.block.Jobs, &j.Record) != nil {
-		return // check has tried the same
-	}
-	seen := Seen{Theta: j.Theta, Sojourn: j.end().Sub(j.Arrival), Late: how == late}
-	seen.Wait, seen.HasWait = j.wait()
-	in.block.Seen = append(in.block.Seen, seen)
+	r := Release{Record: &j.Record, After: len(in.block.Observed), Sojourn: j.end().Sub(j.Arrival), Late: how == late, AfterCut: how == afterCut}
+	r.Wait, r.HasWait = j.wait()
+	in.block.Released, in.lent = append(in.block.Released, r), append(in.lent, j)
 }
 
 // accept counts a valid job. Only replay needs it in order of arrival.
@@ -284,15 +293,23 @@ func (in *Intake) accept(j *job) {
 	}
 	o := observed.Job{Theta: j.Theta, Assumed: j.assumed, From: j.Arrival, To: j.end(), Failed: j.failed, Count: 1}
 	o.Sojourn = max(o.To.Sub(o.From), 0)
+	offset, standing := in.state.Clocks.read(j, in.order.lateness)
+	if offset != 0 {
+		o.From, o.To = o.From.Add(offset), o.To.Add(offset)
+	}
+	if standing == shifted || standing == newEpoch {
+		in.log.Warn("the jobs' clock was set back", zap.String("instance", j.Instance))
+	}
+	in.state.Foreign = in.decoder.foreign
 	wait, known := j.wait()
 	if !known {
-		wait = o.Sojourn // for all that anyone knows
+		wait, o.Startless = o.Sojourn, true
 	}
 	o.Wait = max(wait, 0)
 	in.block.Observed = append(in.block.Observed, o)
 	if in.config.Experiment {
 		in.spare = append(in.spare, j)
 	} else {
-		in.order.add(j)
+		in.order.add(j, offset, standing)
 	}
 }

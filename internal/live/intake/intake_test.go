@@ -15,6 +15,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
+	"github.com/thetad/thetad/queue"
 )
 
 // rig is an intake with all that has come out of it.
@@ -22,7 +23,6 @@ type rig struct {
 	*Intake
 	logs       *observer.ObservedLogs
 	gaps, work []float64
-	seen       []Seen
 }
 
 func newRig(c *config.Config) *rig {
@@ -30,9 +30,21 @@ func newRig(c *config.Config) *rig {
 	return &rig{Intake: New(c, zap.New(core)), logs: logs}
 }
 
+func undone(b *Block) (jobs queue.Jobs) {
+	for _, released := range b.Released {
+		if released.AfterCut {
+			b.Undo.Rebase(released.Arrival)
+		}
+		if err := b.Undo.Append(&jobs, released.Record); err != nil {
+			panic(err)
+		}
+	}
+	return jobs
+}
+
 func (r *rig) take(m bus.Message) {
-	b := r.Take(m)
-	r.gaps, r.work, r.seen = append(r.gaps, b.Jobs.Gap...), append(r.work, b.Jobs.Work...), append(r.seen, b.Seen...)
+	jobs := undone(r.Take(m))
+	r.gaps, r.work = append(r.gaps, jobs.Gap...), append(r.work, jobs.Work...)
 }
 
 func (r *rig) send(text string) { r.take(bus.Message{Seq: r.Next(), Data: []byte(text)}) }
@@ -77,7 +89,7 @@ func TestBadJobsAreRejectedAndTheirNeighboursKept(t *testing.T) {
 		{single, `{"arrival": 2, "start": 1, "end": 3}`, "start is 1 s before arrival"},
 		{single, `{"arrival": 2, "end": 1}`, "end is 1 s before arrival"},
 		{single, `{"arrival": 0, "end": 1797588000}`, "out of all proportion"},
-		{single, `{"arrival": 1, "end": 2, "theta": {"speed": 1}}`, `unknown parameter "speed"`},
+		{single, `{"arrival": 1, "end": 2, "theta": {"service": "fast"}}`, "give a finite number"},
 		{single, `{"arrival": 1, "end": 2, "theta": 0.5}`, "not an object"},
 		{single, `{"arrival": 1, "end": 2, "theta": {"service": null}}`, "is null"},
 		{single, `{"arrival": 1, "end": 2, "theta": {"service": 0}}`, "nowhere near"},
@@ -160,7 +172,7 @@ func TestEpochTimesKeepTheirNanoseconds(t *testing.T) {
 		r := newRig(intaketest.Config(t))
 		r.send(job)
 		r.order.cut()
-		if seen := r.block.Seen; len(seen) != 1 || math.Abs(seen[0].Sojourn-45e-9) > 1e-15 {
+		if seen := r.block.Released; len(seen) != 1 || math.Abs(seen[0].Sojourn-45e-9) > 1e-15 {
 			t.Errorf("%s: seen as %+v, want a sojourn of 45 ns", job, seen)
 		}
 	}
@@ -190,8 +202,8 @@ func TestMemoryIsBounded(t *testing.T) {
 	}
 	s := &r.state
 	if r.order.held.Len() > 100 || len(s.Producers) > maxProducers || len(s.Producers["with holes"].Seen) > maxSpans ||
-		len(r.order.Newest) > maxProducers+1 || len(s.Published) > maxChanges {
-		t.Errorf("%d jobs, %d producers, %d instances and %d changes are kept", r.order.held.Len(), len(s.Producers), len(r.order.Newest), len(s.Published))
+		len(s.Clocks.ByInstance) > 2*queue.MaxLines || len(s.Published) > maxChanges {
+		t.Errorf("%d jobs, %d producers, %d instances and %d changes are kept", r.order.held.Len(), len(s.Producers), len(s.Clocks.ByInstance), len(s.Published))
 	}
 	if got, want := len(r.gaps), 3*maxProducers-100; got != want {
 		t.Errorf("%d jobs came out, want %d", got, want)
@@ -245,7 +257,7 @@ func FuzzMessage(f *testing.F) {
 				t.Fatal(err)
 			}
 			in.order.cut()
-			jobs, counts := in.block.Jobs, in.Counts()
+			jobs, counts := undone(&in.block), in.Counts()
 			if counts.Received+counts.Rejected != int64(len(split(nil, data))) || int64(jobs.Len()) != counts.Received {
 				t.Fatalf("%d jobs came out, and the counts are %+v", jobs.Len(), counts)
 			}

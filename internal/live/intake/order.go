@@ -15,9 +15,12 @@ const (
 	// front has not come near after patience more jobs, its stamp was wrong.
 	farAhead = 3600
 	patience = 64
-	// setBack is how many jobs in a row must lie wholly in the past before the
-	// clock is taken to have been set back.
-	setBack = 256
+	// abandoned is after how many other jobs those behind are used, if their instance
+	// has sent no more. It must exceed a message or two of each replica.
+	abandoned = 4096
+	// Late jobs are warned of once they are manyLate of the last lateJobs. With fewer,
+	// a replica that catches up after an outage would be.
+	manyLate, lateJobs = 0.2, 1 << 14
 )
 
 // A job is a record, and where in the stream it came from.
@@ -25,6 +28,8 @@ type job struct {
 	queue.Record
 	seq   uint64
 	index int
+	// offset has been added to its times, since its instance's clock was set back.
+	offset float64
 
 	failed  bool
 	assumed bool // whether it did not give all of its θ
@@ -44,6 +49,18 @@ func (j *job) wait() (seconds float64, known bool) {
 
 func (j *job) end() queue.Time { return j.Visits[len(j.Visits)-1].End }
 
+// shift adds an offset to the times that the job was reported with.
+func (j *job) shift(offset float64) *job {
+	j.offset = offset
+	if offset != 0 {
+		j.Arrival = j.Arrival.Add(offset)
+		for i, v := range j.Visits {
+			j.Visits[i].Start, j.Visits[i].End = v.Start.Add(offset), v.End.Add(offset)
+		}
+	}
+	return j
+}
+
 // order puts jobs in order of arrival, by their own times alone. A job is held
 // until the front, which is the time that arrivals have reached, is lateness
 // past it.
@@ -54,21 +71,20 @@ type order struct {
 
 	held   ordered.Buffer[*job]
 	ahead  []*job // far beyond the front, or from before there was one
-	behind []*job // the latest jobs, if they lie wholly in the past
+	behind []*job // far behind their instance's clock, for a reason that is not yet known
 
 	release func(j *job, how release)
 	notice  func(event string)
 }
 
 type orderState struct {
-	Recent []queue.Time `json:"recent"` // the latest arrivals that were not late
-	Front  *queue.Time  `json:"front"`
-	Last   *queue.Time  `json:"last"` // the latest arrival released since the last cut
-	// Newest has that for each instance. A replica that catches up on a backlog is
-	// behind the others, but not behind itself.
-	Newest map[string]queue.Time `json:"newest"`
-	Waited int                   `json:"waited"` // jobs since those ahead last had company
-	Late   int64                 `json:"late"`
+	Recent    []queue.Time `json:"recent"` // the latest arrivals that were not late
+	Front     *queue.Time  `json:"front"`
+	Last      *queue.Time  `json:"last"`           // the latest arrival released since the last cut
+	Waited    int          `json:"waited"`         // jobs since those ahead last had company
+	Idle      int          `json:"idle,omitempty"` // likewise for those behind
+	Late      int64        `json:"late"`
+	LateShare float64      `json:"late_share,omitempty"` // among the recent jobs
 }
 
 // release says how a job stands to the one released before it.
@@ -80,22 +96,37 @@ const (
 	afterCut // the time between them is not known
 )
 
-func (o *order) add(j *job) {
-	if o.stale(j) {
-		o.behind = append(o.behind, j)
-		if len(o.behind) >= setBack {
-			o.notice("the jobs' clock was set back")
-			behind := o.behind
-			o.behind = nil
-			o.cut()
-			for _, j := range behind {
-				o.place(j)
-			}
+// add takes a job, with what its instance's clock has made of it.
+func (o *order) add(j *job, offset float64, s standing) {
+	if s == behind {
+		o.behind, o.Idle = append(o.behind, j), 0
+	} else {
+		if s != onTime {
+			o.settle(j.Instance, offset, s == newEpoch)
 		}
-		return
+		o.place(j.shift(offset))
+		o.Idle = min(o.Idle+1, abandoned*len(o.behind))
 	}
-	o.releaseBehind()
-	o.place(j)
+	if o.Idle >= abandoned || len(o.behind) > o.limit {
+		o.releaseBehind()
+	}
+}
+
+// settle places an instance's jobs that were behind.
+func (o *order) settle(instance string, offset float64, anew bool) {
+	var own []*job
+	o.behind = slices.DeleteFunc(o.behind, func(j *job) bool {
+		if j.Instance == instance {
+			own = append(own, j)
+		}
+		return j.Instance == instance
+	})
+	if anew {
+		o.cut()
+	}
+	for _, j := range own {
+		o.place(j.shift(offset))
+	}
 }
 
 // passed reports whether jobs that arrived at t are due, or gone already.
@@ -103,20 +134,14 @@ func (o *order) passed(t queue.Time) bool {
 	return o.Front != nil && o.Front.Sub(t) > o.lateness || o.Last != nil && t.Before(*o.Last)
 }
 
-func (o *order) stale(j *job) bool {
-	if !o.passed(j.end()) {
-		return false
-	}
-	newest, known := o.Newest[j.Instance]
-	return !known || j.Arrival.Before(newest)
-}
-
 func (o *order) place(j *job) {
 	if o.passed(j.Arrival) {
 		o.emit(j, late)
 		return
 	}
-	o.witness(j.Arrival)
+	if reached, ok := witness(&o.Recent, j.Arrival); ok {
+		raise(&o.Front, reached)
+	}
 	if len(o.ahead) == 0 && o.near(j) {
 		o.held.Push(j)
 	} else {
@@ -126,21 +151,6 @@ func (o *order) place(j *job) {
 	for o.held.Len() > o.limit || o.held.Len() > 0 && o.passed(o.held.Least().Arrival) {
 		o.emit(o.held.Pop(), inOrder)
 	}
-}
-
-func (o *order) witness(arrival queue.Time) {
-	o.Recent = append(o.Recent, arrival)
-	if len(o.Recent) < witnesses {
-		return
-	}
-	reached := arrival
-	for _, t := range o.Recent {
-		if t.Before(reached) {
-			reached = t
-		}
-	}
-	o.Recent = slices.Delete(o.Recent, 0, 1)
-	raise(&o.Front, reached)
 }
 
 // raise moves a time that may be unset forward to t.
@@ -214,22 +224,15 @@ func (o *order) cut() {
 }
 
 func (o *order) emit(j *job, how release) {
-	switch {
-	case how == late:
+	o.LateShare = max(o.LateShare*(1-1.0/lateJobs)-1e-12, 0) // it must reach 0, and not linger as a subnormal number
+	if how == late {
 		o.Late++
-	case o.Last == nil:
-		how = afterCut
-	}
-	if how != late {
+		o.LateShare += 1.0 / lateJobs
+	} else {
+		if o.Last == nil {
+			how = afterCut
+		}
 		raise(&o.Last, j.Arrival)
-	}
-	if j.Instance != "" {
-		if o.Newest == nil || len(o.Newest) > 2*queue.MaxLines {
-			o.Newest = map[string]queue.Time{}
-		}
-		if newest, known := o.Newest[j.Instance]; !known || newest.Before(j.Arrival) {
-			o.Newest[j.Instance] = j.Arrival
-		}
 	}
 	o.release(j, how)
 }

@@ -19,6 +19,7 @@ type span struct {
 	seq          uint64
 	first, count int
 	place        place
+	offset       float64
 }
 
 type place int
@@ -35,13 +36,18 @@ type stored struct {
 	Undo  *queue.Undo `json:"undo"`
 	// Spans has seq less that of the span before, first, count and place.
 	Spans [][4]uint64 `json:"spans"`
+	// Offsets has those of the spans' jobs that are not 0, by the index of the span.
+	Offsets map[int]float64 `json:"offsets,omitempty"`
 }
 
 // MarshalJSON implements [json.Marshaler].
 func (in *Intake) MarshalJSON() ([]byte, error) {
-	s := stored{state: in.state, Order: in.order.orderState, Undo: in.undo}
+	s := stored{state: in.state, Order: in.order.orderState, Undo: in.undo, Offsets: map[int]float64{}}
 	seq := uint64(0)
-	for _, p := range append(in.order.spans(), in.missing...) {
+	for i, p := range append(in.order.spans(), in.missing...) {
+		if p.offset != 0 {
+			s.Offsets[i] = p.offset
+		}
 		s.Spans = append(s.Spans, [4]uint64{p.seq - seq, uint64(p.first), uint64(p.count), uint64(p.place)})
 		seq = p.seq
 	}
@@ -52,13 +58,14 @@ func (o *order) spans() []span {
 	jobs := make([]span, 0, o.held.Len()+len(o.ahead)+len(o.behind))
 	for at, list := range [...][]*job{inHeld: o.held.All(), inAhead: o.ahead, inBehind: o.behind} {
 		for _, j := range list {
-			jobs = append(jobs, span{j.seq, j.index, 1, place(at)})
+			jobs = append(jobs, span{j.seq, j.index, 1, place(at), j.offset})
 		}
 	}
 	slices.SortFunc(jobs, func(a, b span) int { return cmp.Or(cmp.Compare(a.seq, b.seq), a.first-b.first) })
 	spans := jobs[:0]
 	for _, j := range jobs {
-		if n := len(spans) - 1; n >= 0 && spans[n].seq == j.seq && spans[n].place == j.place && spans[n].first+spans[n].count == j.first {
+		if n := len(spans) - 1; n >= 0 && spans[n].seq == j.seq && spans[n].place == j.place && spans[n].offset == j.offset &&
+			spans[n].first+spans[n].count == j.first {
 			spans[n].count++
 		} else {
 			spans = append(spans, j)
@@ -79,12 +86,12 @@ func (in *Intake) UnmarshalJSON(data []byte) error {
 		return errMisfit
 	}
 	seq := uint64(0)
-	for _, p := range s.Spans {
+	for i, p := range s.Spans {
 		if p[0] > s.Position-seq || p[1] > client.MaxJobs || p[2] > client.MaxJobs || p[3] > uint64(inBehind) {
 			return errMisfit
 		}
 		seq += p[0]
-		in.missing = append(in.missing, span{seq, int(p[1]), int(p[2]), place(p[3])})
+		in.missing = append(in.missing, span{seq, int(p[1]), int(p[2]), place(p[3]), s.Offsets[i]})
 	}
 	in.state, in.order.orderState = s.state, s.Order
 	return nil
@@ -96,7 +103,7 @@ func (s *stored) fits(parameters int) bool {
 			return false
 		}
 	}
-	return s.Undo != nil && s.Producers != nil && len(s.Order.Recent) < witnesses && s.Size.N >= 0 && s.Sojourn.N >= 0 && s.Rejecting.N >= 0 &&
+	return s.Undo != nil && s.Clocks.fits() && s.Producers != nil && len(s.Order.Recent) < witnesses && s.Size.N >= 0 && s.Sojourn.N >= 0 && s.Rejecting.N >= 0 &&
 		len(s.Published) > 0 && !slices.ContainsFunc(s.Published, func(c change) bool { return len(c.Theta) != parameters })
 }
 
@@ -114,7 +121,7 @@ func (in *Intake) recover(m bus.Message) {
 			} else if j, err := in.decode(m, i); err != nil {
 				in.lose(1)
 			} else {
-				in.order.putBack(j, p.place)
+				in.order.putBack(j.shift(p.offset), p.place)
 			}
 		}
 	}

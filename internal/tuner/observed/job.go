@@ -15,6 +15,8 @@ type Job struct {
 	From, To      queue.Time
 	Sojourn, Wait float64
 	Failed        bool
+	// Startless says that the job gave no start, so that its Wait is its Sojourn for all that anyone knows.
+	Startless bool
 
 	// Count is how many jobs it stands for.
 	Count float64

@@ -21,9 +21,11 @@ const (
 )
 
 // Meter turns each job into its part of the measure, and follows the measure over
-// the last one or two windows of jobs. Its exported fields are its state.
+// the last one or two windows of jobs or, under a target, over as many as agree.
+// Its exported fields are its state.
 type Meter struct {
-	Windows [2]window `json:"windows"` // the one before, and the open one
+	Windows [2]window `json:"windows"`       // the one before, and the open one
+	Pool    pool      `json:"pool,omitzero"` // only for real jobs under a target
 	Seen    float64   `json:"seen"`
 
 	Typical       float64 `json:"typical"` // the recent mean sojourn of jobs that succeeded
@@ -33,6 +35,9 @@ type Meter struct {
 	problem *problem.Problem
 	value   func(wait, sojourn float64) float64
 	size    float64 // of a window
+	// needsStart says that a job without a start is passed over. The measure is then of
+	// the wait, which replay infers better than the sojourn can stand for it.
+	needsStart bool
 }
 
 type window struct {
@@ -46,15 +51,18 @@ func NewMeter(p *problem.Problem) Meter {
 	if p.Optimizer.HasTarget && p.Gradient.Measure.Share() {
 		m.size = max(m.size, windowSlow/p.Optimizer.Target)
 	}
+	m.needsStart = !p.Experiment && m.value(0, 1) != m.value(1, 1)
 	return m
 }
 
 // Fits reports whether a state that was read into the meter is sound.
-func (m *Meter) Fits() bool { return m.Windows[0].Times.fits() && m.Windows[1].Times.fits() }
+func (m *Meter) Fits() bool {
+	return m.Windows[0].Times.fits() && m.Windows[1].Times.fits() && m.Pool.Times.fits() && m.Pool.Variance.N >= 0
+}
 
 // Add takes a job, and returns its tally.
 func (m *Meter) Add(j *Job) Tally {
-	if j.Count == 0 {
+	if j.Count == 0 || j.Startless && m.needsStart {
 		return Tally{}
 	}
 	sojourn, wait := j.Sojourn, j.Wait
@@ -79,6 +87,9 @@ func (m *Meter) Add(j *Job) Tally {
 		open.Times.add(bucketOf(sojourn), j.Count)
 	}
 	if open.Jobs >= m.size && !j.More {
+		if o := &m.problem.Optimizer; o.HasTarget && !m.problem.Simulated() {
+			m.Pool.add(open, m.Windows[0].Tally, o.Target)
+		}
 		m.Windows = [2]window{*open, {Times: histogram{Counts: m.Windows[0].Times.Counts[:0]}}}
 	}
 	return t
@@ -118,12 +129,16 @@ func (m *Meter) Recent() Tally {
 // Measure returns the measure over the recent jobs: for a percentile, in seconds.
 // It reports false before the first job.
 func (m *Meter) Measure() (float64, bool) {
-	t := m.Recent()
+	closed, t := &m.Windows[0], m.Recent()
+	if m.Pool.agrees(t, m.problem.Optimizer.Target) {
+		closed, t = &m.Pool.window, m.Pool.Tally
+		t.Add(m.Windows[1].Tally)
+	}
 	if t.Jobs > 0 && m.problem.Percentile > 0 {
-		return quantile(m.problem.Percentile, m.Windows[0].Times, m.Windows[1].Times), true
+		return quantile(m.problem.Percentile, closed.Times, m.Windows[1].Times), true
 	}
 	return t.Measure(), t.Jobs > 0
 }
 
 // Forget drops the recent jobs, since they no longer tell of the service.
-func (m *Meter) Forget() { m.Windows = [2]window{} }
+func (m *Meter) Forget() { m.Windows, m.Pool = [2]window{}, pool{} }

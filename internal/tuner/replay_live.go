@@ -1,0 +1,75 @@
+package tuner
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/optimizer"
+)
+
+// This file has what a replayer does only for a live service.
+
+// slopeJobs is about how many jobs [Status.Slope] rests on. With fewer, a noisy
+// method gets its sign wrong; with more, it lags behind θ.
+const slopeJobs = 4096
+
+// restart drops the open batch too, since that was begun for the problem before.
+func (t *replayer) restart() {
+	t.optimizer.Forget(0)
+	t.dropBatch()
+	if t.percentile != nil {
+		t.percentile.Meter.Forget()
+	}
+}
+
+func (t *replayer) dropBatch() { t.Open, t.Rate.Time = false, 0 }
+
+func (t *replayer) emptyModel() {
+	if fresh, err := gradient.New(t.problem.Model, t.options); err == nil { // as it was the first time
+		t.estimator = fresh
+	}
+	if t.percentile != nil {
+		t.percentile.Queue.Reset()
+	}
+	t.dropBatch()
+}
+
+func (t *replayer) resume(theta []float64) {
+	if fresh, err := optimizer.New(theta, t.problem.Optimizer); err == nil { // likewise
+		t.optimizer, t.Earlier, t.Stale = fresh, t.Earlier+t.optimizer.N(), true
+	}
+	t.Rate.Memory, t.Doubts = 0, doubts{}
+	t.Shifts.restart()
+	t.emptyModel()
+}
+
+// followSlope takes the estimate that a step was taken on.
+func (t *replayer) followSlope(est *gradient.Estimate) {
+	if !t.problem.Live || !t.problem.Optimizer.HasTarget {
+		return
+	}
+	if t.Slope == nil {
+		t.Slope = make([]float64, len(est.Gradient))
+	}
+	weight := min(est.Weight/slopeJobs, 1)
+	floats.Scale(1-weight, t.Slope)
+	floats.AddScaled(t.Slope, weight, est.Gradient)
+}
+
+// slope returns [Status.Slope]. Where the model has shown none, what is dearer is taken to be faster.
+func (t *replayer) slope() []float64 {
+	if !t.problem.Live || !t.problem.Optimizer.HasTarget {
+		return nil
+	}
+	slope := make([]float64, len(t.problem.Parameters))
+	copy(slope, t.Slope)
+	if floats.Norm(slope, 1) == 0 {
+		t.problem.Cost(t.recommended(), slope)
+		floats.Scale(-1, slope)
+	}
+	if !numeric.AllFinite(slope) {
+		clear(slope)
+	}
+	return slope
+}
