@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -82,4 +83,14 @@ func probeDisk(folder string) error {
 	}
 	_, err = file.Write(make([]byte, roomToRestart))
 	return errors.Join(err, file.Sync(), file.Close(), os.Remove(file.Name()))
+}
+
+// dropIndexes makes the server check every stored message as it starts, as it does
+// after a crash. With an index it trusts their headers, and one flipped bit in a
+// sequence number has it count up to that number until memory runs out.
+func dropIndexes(store string) {
+	indexes, _ := fs.Glob(os.DirFS(store), "jetstream/*/streams/*/msgs/index.db") // the pattern is valid
+	for _, index := range indexes {
+		_ = os.Remove(filepath.Join(store, index)) // a sound store opens with it too
+	}
 }

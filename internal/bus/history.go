@@ -41,8 +41,8 @@ func (s *Store) History(ctx context.Context, limit int) ([]client.Update, error)
 		u, ok := h.bySeq[seq]
 		if !ok {
 			msg, err := stream.GetMsg(ctx, seq)
-			if errors.Is(err, jetstream.ErrMsgNotFound) {
-				continue // it has just aged out
+			if unreadable(err) {
+				continue // it is damaged, or has just aged out
 			} else if err != nil {
 				return nil, err
 			}

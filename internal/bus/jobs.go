@@ -98,7 +98,7 @@ func (s *Store) Readable(ctx context.Context, id string, from uint64) (seq uint6
 		state := stream.CachedInfo().State
 		first := max(from, state.FirstSeq)
 		for seq = first; seq <= state.LastSeq && seq-first < maxDamaged; seq++ {
-			if _, err := stream.GetMsg(ctx, seq); !errors.Is(err, jetstream.ErrMsgNotFound) {
+			if _, err := stream.GetMsg(ctx, seq); !unreadable(err) {
 				return err
 			}
 		}

@@ -85,6 +85,7 @@ func StartServer(o ServerOptions, log *zap.Logger) (*Server, error) {
 }
 
 func (s *Server) start() error {
+	dropIndexes(s.options.StoreDir)
 	running, err := server.NewServer(s.options.Clone())
 	if err != nil {
 		return fmt.Errorf("embedded NATS server: %w", err)

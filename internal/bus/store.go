@@ -148,6 +148,12 @@ type tail struct {
 // intact reports whether the last message stored can be read.
 func (t tail) intact() bool { return t.end > 0 && t.newest.Sequence == t.end }
 
+// unreadable reports whether an error says that a message is gone or damaged. The
+// server's checksum does not cover the length of the headers.
+func unreadable(err error) bool {
+	return errors.Is(err, jetstream.ErrMsgNotFound) || errors.Is(err, nats.ErrBadHeaderMsg)
+}
+
 // maxDamaged is how many unreadable messages in a row are passed over. Each takes a request.
 const maxDamaged = 16
 
@@ -165,7 +171,7 @@ func (s *Store) tail(ctx context.Context, of layout) (tail, error) {
 		msg, err := stream.GetMsg(ctx, seq)
 		if err == nil {
 			return tail{state.LastSeq, *msg}, nil
-		} else if !errors.Is(err, jetstream.ErrMsgNotFound) {
+		} else if !unreadable(err) {
 			return tail{}, err
 		}
 	}

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"math"
 	"os"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/internal/bus/bustest"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
 )
@@ -33,8 +35,13 @@ func observed(t *testing.T, o *Options) (await func(words string)) {
 func alter(t *testing.T, server *bustest.Server, stream string, change func([]byte) []byte) {
 	t.Helper()
 	server.Stop()
-	defer server.Restart()
-	files, err := filepath.Glob(filepath.Join(server.Store(), "jetstream/*/streams/thetad_test_"+stream, "msgs/*.blk"))
+	alterStore(t, server.Store(), stream, change)
+	server.Restart()
+}
+
+func alterStore(t *testing.T, store, stream string, change func([]byte) []byte) {
+	t.Helper()
+	files, err := filepath.Glob(filepath.Join(store, "jetstream/*/streams/thetad_test_"+stream, "msgs/*.blk"))
 	if err != nil || len(files) != 1 {
 		t.Fatalf("the files of messages are %v (%v)", files, err)
 	}
@@ -47,11 +54,11 @@ func alter(t *testing.T, server *bustest.Server, stream string, change func([]by
 	}
 }
 
-// flipLast flips a byte in the body of the last message of a stream's file.
-func flipLast(stream string) func([]byte) []byte {
+// flipLast flips a bit of the last message in a stream's file, so many bytes from where its subject begins.
+func flipLast(stream string, offset int) func([]byte) []byte {
 	subject := []byte("thetad.test." + strings.TrimSuffix(stream, "s"))
 	return func(file []byte) []byte {
-		file[bytes.LastIndex(file, subject)+200] ^= 0xff
+		file[bytes.LastIndex(file, subject)+offset] ^= 0x10
 		return file
 	}
 }
@@ -100,7 +107,7 @@ func TestOneFlippedByte(t *testing.T) {
 				server := bustest.Start(t)
 				r, service, before := pinnedRun(t, server)
 				r.stop()
-				alter(t, server, stream, flipLast(stream))
+				alter(t, server, stream, flipLast(stream, 200))
 
 				o := on(server, r.Config())
 				await := observed(t, &o)
@@ -121,6 +128,30 @@ func TestOneFlippedByte(t *testing.T) {
 				}
 				if u := r.closeLoop(service, 1000); *u.Counts != (client.Counts{Received: 4000}) {
 					t.Errorf("counts are %+v", u.Counts)
+				}
+			})
+		}
+	}
+}
+
+// A record of the server's has 22 bytes of length, sequence and time before its subject.
+func TestAFlippedBitAnywhereInTheHeadOfTheLastRecord(t *testing.T) {
+	testkit.Long(t)
+	t.Parallel()
+	for _, stream := range []string{"commits", "updates"} {
+		for offset := -22; offset < 24; offset++ {
+			t.Run(fmt.Sprint(stream, ",", offset), func(t *testing.T) {
+				c := intaketest.Config(t, "nats.store="+t.TempDir())
+				r, service := lead(t, Options{Config: c}), intaketest.NewService(c, 1)
+				r.closeLoop(service, 2000)
+				before := r.ctl("pin", "service=0.25")
+				r.stop()
+				alterStore(t, c.NATS.Store, stream, flipLast(stream, offset))
+				r = lead(t, Options{Config: c})
+				r.published(2000)
+				u := r.closeLoop(service, 1000)
+				if u.State != client.Pinned || u.Theta["service"] != 0.25 || u.Seq <= before.Seq || u.Seq > before.Seq+10 || u.Received != 3000 {
+					t.Errorf("after %+v comes %+v", before, u)
 				}
 			})
 		}

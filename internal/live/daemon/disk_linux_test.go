@@ -29,6 +29,40 @@ func smallDisk(t *testing.T) string {
 	return folder
 }
 
+func fill(t *testing.T, disk string) (empty func()) {
+	filler := filepath.Join(disk, "filler")
+	if os.WriteFile(filler, make([]byte, diskBytes), 0o600) == nil {
+		t.Fatal("the disk is not full")
+	}
+	return func() {
+		if err := os.Remove(filler); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestAStopAndAStartOnAFullDisk(t *testing.T) {
+	t.Parallel()
+	disk := smallDisk(t)
+	c := intaketest.Config(t, "nats.store="+filepath.Join(disk, "store"))
+	r, service := lead(t, Options{Config: c}), intaketest.NewService(c, 1)
+	r.closeLoop(service, 2000)
+	r.ctl("pin", "service=0.25")
+	empty := fill(t, disk)
+	r.stop()
+
+	r = launch(t, Options{Config: c})
+	var sending sync.WaitGroup
+	sending.Go(func() { r.send(service.Serve(1000, half)) })
+	r.awaitHealth(t, http.StatusServiceUnavailable, "no space left")
+	empty()
+	sending.Wait()
+	if u := r.published(3000); *u.Counts != (client.Counts{Received: 3000}) || u.State != client.Pinned {
+		t.Errorf("the run goes on as %+v", u)
+	}
+	r.trajectory()
+}
+
 func TestAFullDiskIsNamedAndLosesNothing(t *testing.T) {
 	t.Parallel()
 	disk := smallDisk(t)
@@ -36,10 +70,7 @@ func TestAFullDiskIsNamedAndLosesNothing(t *testing.T) {
 	r, service := lead(t, Options{Config: c}), intaketest.NewService(c, 1)
 	r.closeLoop(service, 2000)
 	for round := range int64(2) {
-		filler := filepath.Join(disk, "filler")
-		if os.WriteFile(filler, make([]byte, diskBytes), 0o600) == nil {
-			t.Fatal("the disk is not full")
-		}
+		empty := fill(t, disk)
 		var writing sync.WaitGroup
 		writing.Go(func() { r.send(service.Serve(1000, half)) })
 		if round == 1 { // so that commits fail too
@@ -50,9 +81,7 @@ func TestAFullDiskIsNamedAndLosesNothing(t *testing.T) {
 			})
 		}
 		r.awaitHealth(t, http.StatusServiceUnavailable, "no space left")
-		if err := os.Remove(filler); err != nil {
-			t.Fatal(err)
-		}
+		empty()
 		began := time.Now()
 		writing.Wait()
 		want := client.Counts{Received: 3000 + 1000*round}
