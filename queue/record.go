@@ -44,6 +44,21 @@ type Record struct {
 	Visits []Visit
 }
 
+// End returns when the job left the last station, for a record of times.
+func (r *Record) End() Time { return r.Visits[len(r.Visits)-1].End }
+
+// Wait returns the time for which the job was not in service, and whether every visit has the start to tell.
+func (r *Record) Wait() (seconds float64, known bool) {
+	reached := r.Arrival
+	for _, v := range r.Visits {
+		if !v.HasStart {
+			return 0, false
+		}
+		seconds, reached = seconds+v.Start.Sub(reached), v.End
+	}
+	return seconds, true
+}
+
 // Visit is what is known of a job at one station: either its work, or when its
 // service ended and perhaps when it started.
 type Visit struct {

@@ -115,6 +115,8 @@ func (u *Undo) arrive(r *Record) (gap float64, route Route) {
 
 // Misfits counts the services that began far from when the model says they should
 // have: by over a quarter of the job's stay at the station. It is not stored.
+//
+// Deprecated: serve the jobs in a [Replay], and compare its waits with [Record.Wait].
 func (u *Undo) Misfits() int { return u.misfits }
 
 // Rebase moves the remembered times so that the latest arrival lies at t. Call

@@ -72,7 +72,7 @@ func TestTimesOutOfTurnAreUnreadable(t *testing.T) {
 
 func TestAPoolReadAsOneServerIsNoticed(t *testing.T) {
 	log := rows("a,e", 200, func(i int) string { return fmt.Sprintf("%d,%d", i, i+1+5*(i%2)) })
-	read(log, Format{Arrival: "a", End: "e"}).misfits(t, "pool", "queue.servers")
+	read(log, Format{Arrival: "a", End: "e"}).warns(t, "pool", "DOES NOT FIT", "queue.servers")
 }
 
 func TestStationsInSeries(t *testing.T) {

@@ -10,15 +10,20 @@ import (
 // Observed is what a log of times shows of some jobs, with no model.
 type Observed struct {
 	Sojourn []float64
-	Failed  []bool
+	// Wait is 0 where HasWait is false, since the log has no start.
+	Wait            []float64
+	HasWait, Failed []bool
 	// Theta has the setting under which each job was served, job after job.
 	Theta []float64
 }
 
-func (o *Observed) clear() { o.Sojourn, o.Failed, o.Theta = o.Sojourn[:0], o.Failed[:0], o.Theta[:0] }
+func (o *Observed) clear() {
+	*o = Observed{o.Sojourn[:0], o.Wait[:0], o.HasWait[:0], o.Failed[:0], o.Theta[:0]}
+}
 
 func (o *Observed) add(r *queue.Record, failed bool) {
-	o.Sojourn = append(o.Sojourn, r.Visits[len(r.Visits)-1].End.Sub(r.Arrival))
+	wait, known := r.Wait()
+	o.Sojourn, o.Wait, o.HasWait = append(o.Sojourn, r.End().Sub(r.Arrival)), append(o.Wait, wait), append(o.HasWait, known)
 	o.Failed, o.Theta = append(o.Failed, failed), append(o.Theta, r.Theta...)
 }
 
@@ -46,24 +51,22 @@ func (s Summary) ArrivalRate() float64 {
 // A model that is right gives back the log's own sojourns.
 type rerun struct {
 	fit.Tally
+	pairs   fit.Pairs
 	model   *queue.Model
 	replay  *queue.Replay
 	setting *queue.Setting // nil until there is a job
 }
 
 func newRerun(m *queue.Model) *rerun {
-	return &rerun{model: m, replay: queue.NewReplay(m)}
+	return &rerun{pairs: fit.Pairs{Overtakes: m.Overtakes()}, model: m, replay: queue.NewReplay(m)}
 }
 
 func (r *rerun) serve(jobs *queue.Jobs, observed *Observed) {
-	for _, sojourn := range observed.Sojourn {
-		r.Observe(sojourn)
-	}
 	width := len(observed.Theta) / max(jobs.Len(), 1)
 	theta := func(job int) []float64 { return observed.Theta[job*width:][:width] }
 	for from, to := 0, 0; from < jobs.Len(); from = to {
-		for to < jobs.Len() && slices.Equal(theta(from), theta(to)) {
-			to++
+		for ; to < jobs.Len() && slices.Equal(theta(from), theta(to)); to++ {
+			r.pairs.Expect(fit.Job{Wait: observed.Wait[to], Service: observed.Sojourn[to] - observed.Wait[to], Startless: !observed.HasWait[to]})
 		}
 		part := jobs.Slice(from, to)
 		if r.setting == nil {
@@ -78,7 +81,5 @@ func (r *rerun) serve(jobs *queue.Jobs, observed *Observed) {
 func (r *rerun) finish() { r.count(r.replay.Flush(r.setting)) }
 
 func (r *rerun) count(out *queue.Outcomes) {
-	for i, sojourn := range out.Sojourn {
-		r.Replay(out.Wait[i], sojourn)
-	}
+	r.pairs.Each(out.Job, func(i int, seen fit.Job) { r.Compare(seen, out.Wait[i], out.Sojourn[i]) })
 }

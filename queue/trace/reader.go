@@ -25,11 +25,10 @@ type Reader struct {
 	undo   *queue.Undo
 	rerun  *rerun // nil unless the log is of times
 
-	disorder  disorder
-	overtaken sightings // jobs that ended before a server was free for them
-	untimed   sightings // failed jobs without a duration
-	first     instant   // arrival
-	summary   Summary
+	disorder disorder
+	untimed  sightings // failed jobs without a duration
+	first    instant   // arrival
+	summary  Summary
 
 	row      row
 	jobs     queue.Jobs
@@ -168,10 +167,6 @@ func (r *Reader) release() error {
 	if r.rerun != nil {
 		r.observed.add(&r.row.Record, r.row.failed)
 	}
-	visit, work := &r.row.Visits[0], r.jobs.Work[len(r.jobs.Work)-len(r.row.Visits)]
-	if work == 0 && !visit.HasWork && !visit.HasStart && r.row.Arrival.Before(visit.End) {
-		r.overtaken.add(line)
-	}
 	return nil
 }
 
@@ -197,38 +192,19 @@ func (r *Reader) Warnings() []string {
 		warnings = append(warnings, fmt.Sprintf("%d jobs (%s) failed and have no duration, so they are not replayed",
 			r.untimed.count, r.untimed.places(r.lines)))
 	}
-	return append(warnings, r.misfits()...)
+	if !r.Fits() {
+		warnings = append(warnings, fmt.Sprintf("THE MODEL DOES NOT FIT %s: at the logged θ its mean sojourn is %.4g s, and the log's own is %.4g s. "+
+			"Trust no advice from it: %s. Check queue.servers, which thetad init --from counts, queue.overhead and %sinstance, "+
+			`or tune the live service with gradient.method = "experiment"`,
+			r.lines.name, r.rerun.Replayed.Mean(), r.rerun.Observed.Mean(), r.rerun.Cause(), keyPrefix))
+	}
+	return warnings
 }
 
 // Fits reports whether the model explains the log so far. If not, [Reader.Warnings] says why.
-func (r *Reader) Fits() bool { return r.misfits() == nil }
-
-// misfits returns the signs that the queue which wrote the log is not the model's.
-func (r *Reader) misfits() (signs []string) {
-	const (
-		counted = "queue.servers, which thetad init --from counts"
-		mostOdd = 0.1 // the fraction of jobs that rounded times and jitter explain
-	)
-	warnf := func(format string, args ...any) { signs = append(signs, fmt.Sprintf(format, args...)) }
-	many := func(odd, all int) bool { return all >= enoughRows && float64(odd)/float64(all) > mostOdd }
-	jobs, stages, name := r.disorder.left, r.rows.parser.stages, r.lines.name
-	if r.rerun != nil && !r.rerun.Agrees() {
-		warnf("THE MODEL DOES NOT FIT %s: at the logged θ its mean sojourn is %.4g s, and the log's own is %.4g s. "+
-			`Trust no advice from it. Check %s, or tune the live service with gradient.method = "experiment"`,
-			name, r.rerun.Replayed.Mean(), r.rerun.Observed.Mean(), counted)
-	}
-	if many(r.overtaken.count, jobs) {
-		warnf("%d of %d jobs (%s) leave no time for their work after the jobs before them: check queue.servers and queue.overhead, or set %sstart or instance",
-			r.overtaken.count, jobs, r.overtaken.places(r.lines), keyPrefix)
-	} else if r.rerun != nil && len(stages) == 1 && stages[0].start == nil && r.rerun.Shortfall() > fit.GrossShortfall {
-		warnf("THE MODEL DOES NOT FIT %s: it leaves jobs that overlap %.0f%% less work than the others, so they were served side by side. Raise %s",
-			name, 100*r.rerun.Shortfall(), counted)
-	}
-	if visits := jobs * len(stages); many(r.undo.Misfits(), visits) {
-		warnf("%d of %d services in %s did not start when first come, first served says they should: check queue.servers, or set %sinstance",
-			r.undo.Misfits(), visits, name, keyPrefix)
-	}
-	return signs
+func (r *Reader) Fits() bool {
+	t := r.rerun
+	return t == nil || t.Agrees() && (t.Replayed.N < enoughRows || t.Misfit(t.model.Stages()) <= fit.MostError)
 }
 
 // Close closes the file that [Open] opened.

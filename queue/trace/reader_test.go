@@ -92,16 +92,6 @@ func (r result) isRefused(t *testing.T, name string, parts ...string) {
 	hasAll(t, name, r.err.Error(), parts)
 }
 
-// misfits checks that the replay is said not to fit, and that one more warning has the parts.
-func (r result) misfits(t *testing.T, name string, parts ...string) {
-	t.Helper()
-	if len(r.warnings) == 0 || !strings.Contains(r.warnings[0], "DOES NOT FIT") {
-		t.Fatalf("%s: got warnings %q and error %v, want a misfit", name, r.warnings, r.err)
-	}
-	r.warnings = r.warnings[1:]
-	r.warns(t, name, parts...)
-}
-
 func (r result) warns(t *testing.T, name string, parts ...string) {
 	t.Helper()
 	if r.err != nil || len(r.warnings) != 1 {
@@ -290,7 +280,7 @@ func TestLoggedStartsShowAWrongNumberOfServers(t *testing.T) {
 	// Every job starts at once and takes 1.75 s, which needs two servers.
 	log := rows("a,s,e", 200, func(i int) string { return fmt.Sprintf("%d,%[1]d,%d.75", i, i+1) })
 	f := Format{Arrival: "a", Start: "s", End: "e", Theta: []Setting{{Value: 1}}}
-	read(log, f).misfits(t, "one server", "199 of 200", "queue.servers")
+	read(log, f).warns(t, "one server", "DOES NOT FIT", "servers is probably too low", "queue.servers")
 	pool := &queue.Model{Parameters: 1, Stations: []queue.Station{{Scale: theta0, Servers: 2}}}
 	if got := readFrom(strings.NewReader(log), f, pool, thousand); got.err != nil || len(got.warnings) > 0 {
 		t.Errorf("two servers: %v, %q", got.err, got.warnings)

@@ -26,19 +26,12 @@ type Tally struct {
 	// The service times in the replay, of jobs that were served at once and of those that waited.
 	Prompt  Sum `json:"prompt"`
 	Delayed Sum `json:"delayed"`
-}
 
-// Observe adds the sojourn that a job had.
-func (t *Tally) Observe(sojourn float64) { t.Observed.add(sojourn) }
-
-// Replay adds what became of a job in the model.
-func (t *Tally) Replay(wait, sojourn float64) {
-	t.Replayed.add(sojourn)
-	if wait > 0 {
-		t.Delayed.add(sojourn - wait)
-	} else {
-		t.Prompt.add(sojourn)
-	}
+	// The sums of [Tally.Misfit].
+	Longer    float64 `json:"longer"`              // Σ observed − replayed, where that is positive
+	Shorter   float64 `json:"shorter"`             // Σ replayed − observed, where that is
+	Size      float64 `json:"size"`                // the denominator
+	Startless float64 `json:"startless,omitempty"` // jobs
 }
 
 // Agrees reports whether the replay gives back the observed mean, or the jobs are too few to say.

@@ -25,6 +25,7 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/base/fit"
 	"github.com/thetad/thetad/internal/live/guard"
 	"github.com/thetad/thetad/internal/live/intake"
 	"github.com/thetad/thetad/internal/tuner"
@@ -83,7 +84,7 @@ func New(p *problem.Problem, t *tuner.Tuner, advise bool) *Checks {
 func newState(m *queue.Model) state {
 	stations := len(m.Stations)
 	return state{
-		Replay: queue.NewReplay(m), Waits: waits{overtakes: m.Overtakes()},
+		Replay: queue.NewReplay(m), Waits: waits{Pairs: fit.Pairs{Overtakes: m.Overtakes()}, stages: m.Stages()},
 		Scales: make([]scaleCheck, stations), Work: make([]lawCheck, stations), Screen: screen{Work: make([]ceiling, stations)},
 	}
 }

@@ -3,6 +3,7 @@ package diagnose
 import (
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/fit"
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/live/intake"
 	"github.com/thetad/thetad/queue"
@@ -105,33 +106,27 @@ func (d *Checks) shadow(undo *queue.Undo, r *intake.Release, route queue.Route) 
 	if d.state.Waits.Hold && s.Claim == nil {
 		margin = misfitMargin * s.Typical.Value
 	}
-	d.state.Waits.expect(sighting{
-		Wait: r.Wait, Service: r.Sojourn - r.Wait, Blind: !r.HasWait, Late: r.Late, Line: route.Line,
-	})
-	for i, sojourn := range out.Sojourn {
-		seen, ok := d.state.Waits.recall(out, i)
-		if !ok {
-			continue
-		}
+	d.state.Waits.Expect(fit.Job{Wait: r.Wait, Service: r.Sojourn - r.Wait, Startless: !r.HasWait, Late: r.Late, Line: route.Line})
+	d.state.Waits.Each(out.Job, func(i int, seen fit.Job) {
 		waited = out.Wait[i] > 0
-		refutes := s.Typical.N > 0 && seen.refutes(out.Wait[i], sojourn, margin)
+		refutes := s.Typical.N > 0 && tookFarLess(seen, out.Wait[i], out.Sojourn[i], margin)
 		if !refutes || s.Claim == nil {
-			d.state.Waits.compare(seen, out.Wait[i], sojourn)
+			d.state.Waits.compare(seen, out.Wait[i], out.Sojourn[i])
 		}
 		if refutes && !refuted {
 			refuted = true
 			d.state.Replay.ResetLine(seen.Line)
-			undo.Free(seen.Line, r.Arrival.Add(r.Sojourn))
+			undo.Free(seen.Line, r.End())
 			d.refute()
 		}
-	}
+	})
 	return waited, refuted
 }
 
-// refutes reports whether a job took far less than the given wait and sojourn. One
+// tookFarLess reports whether a job took far less than the given wait and sojourn. One
 // with a start is judged by its wait, since its own end may be false as well.
-func (seen sighting) refutes(wait, sojourn, margin float64) bool {
-	if seen.Blind {
+func tookFarLess(seen fit.Job, wait, sojourn, margin float64) bool {
+	if seen.Startless {
 		return sojourn > 2*seen.Service+margin
 	}
 	return wait > 2*seen.Wait+margin

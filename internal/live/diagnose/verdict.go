@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/thetad/thetad/internal/base/fit"
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/live/guard"
 	"github.com/thetad/thetad/internal/tuner"
@@ -21,10 +22,10 @@ func (d *Checks) ModelError() *float64 {
 		return nil
 	}
 	median := d.state.Waits.median()
-	if 2*median.Blind > median.Jobs {
+	if 2*int(median.Startless) > median.Jobs {
 		return nil
 	}
-	return new(median.error())
+	return new(median.Misfit(d.state.Waits.stages))
 }
 
 // misfits reports whether the model is too far off for θ to follow it.
@@ -96,10 +97,10 @@ func (d *Checks) cause(clock bool) string {
 		return "jobs seem to overlap, since their clock was set back"
 	case s.Screen.Refuted.long():
 		return refutedCause
-	case s.Waits.Hold:
+	case s.Waits.Hold && len(s.Waits.Recent) > 0:
 		return s.Waits.cause()
 	default:
-		return waitLess
+		return fit.WaitLess
 	}
 }
 

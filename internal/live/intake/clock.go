@@ -69,7 +69,7 @@ const (
 // read takes the next job, and returns what is to be added to its times.
 func (cs *clocks) read(j *job, lateness float64) (offset float64, s standing) {
 	c := cs.of(j.Instance)
-	end := c.corrected(j.end())
+	end := c.corrected(j.End())
 	if cs.Stepped != nil && c.Now != nil && c.Now.Sub(*cs.Stepped) > stepWarning {
 		cs.Stepped, cs.Culprit = nil, ""
 	}
@@ -100,7 +100,7 @@ func (cs *clocks) read(j *job, lateness float64) (offset float64, s standing) {
 	if c.Borrowed || len(cs.ByInstance) == 1 {
 		*cs = clocks{ByInstance: map[string]*clock{j.Instance: {}}, Latest: j.Instance}
 		if !c.Borrowed {
-			cs.Stepped, cs.Culprit = new(j.end()), j.Instance
+			cs.Stepped, cs.Culprit = new(j.End()), j.Instance
 		}
 		return 0, newEpoch
 	}

@@ -254,7 +254,7 @@ func (in *Intake) check(j *job) error {
 	}
 
 	const tenMinutes, year = 600, 365 * 86400
-	usual, sojourn, limit := &in.state.Sojourn, j.end().Sub(j.Arrival), float64(year)
+	usual, sojourn, limit := &in.state.Sojourn, j.End().Sub(j.Arrival), float64(year)
 	if usual.N >= 16 {
 		limit = min(limit, max(tenMinutes, 1e4*usual.Value))
 	}
@@ -280,8 +280,8 @@ func (in *Intake) reject(m bus.Message, text []byte, cause error) {
 }
 
 func (in *Intake) release(j *job, how release) {
-	r := Release{Record: &j.Record, After: len(in.block.Observed), Sojourn: j.end().Sub(j.Arrival), Late: how == late, AfterCut: how == afterCut}
-	r.Wait, r.HasWait = j.wait()
+	r := Release{Record: &j.Record, After: len(in.block.Observed), Sojourn: j.End().Sub(j.Arrival), Late: how == late, AfterCut: how == afterCut}
+	r.Wait, r.HasWait = j.Wait()
 	in.block.Released, in.lent = append(in.block.Released, r), append(in.lent, j)
 }
 
@@ -291,7 +291,7 @@ func (in *Intake) accept(j *job) {
 	if j.failed {
 		in.state.Failed++
 	}
-	o := observed.Job{Theta: j.Theta, Assumed: j.assumed, From: j.Arrival, To: j.end(), Failed: j.failed, Count: 1}
+	o := observed.Job{Theta: j.Theta, Assumed: j.assumed, From: j.Arrival, To: j.End(), Failed: j.failed, Count: 1}
 	o.Sojourn = max(o.To.Sub(o.From), 0)
 	offset, standing := in.state.Clocks.read(j, in.order.lateness)
 	if offset != 0 {
@@ -301,7 +301,7 @@ func (in *Intake) accept(j *job) {
 		in.log.Warn("the jobs' clock was set back", zap.String("instance", j.Instance))
 	}
 	in.state.Foreign = in.decoder.foreign
-	wait, known := j.wait()
+	wait, known := j.Wait()
 	if !known {
 		wait, o.Startless = o.Sojourn, true
 	}

@@ -35,20 +35,6 @@ type job struct {
 	assumed bool // whether it did not give all of its θ
 }
 
-// wait returns the time for which the job was not in service, and whether every stage says so.
-func (j *job) wait() (seconds float64, known bool) {
-	reached := j.Arrival
-	for _, v := range j.Visits {
-		if !v.HasStart {
-			return 0, false
-		}
-		seconds, reached = seconds+v.Start.Sub(reached), v.End
-	}
-	return seconds, true
-}
-
-func (j *job) end() queue.Time { return j.Visits[len(j.Visits)-1].End }
-
 // shift adds an offset to the times that the job was reported with.
 func (j *job) shift(offset float64) *job {
 	j.offset = offset
