@@ -53,7 +53,7 @@ func tuneWeights(ctx context.Context, r *rig.Rig) error {
 	if err := r.Tune(ctx, config, setWeights); err != nil {
 		return err
 	}
-	if err := r.Start("feed", r.Thetad("feed", "--log", "haproxy.out", "--format", "haproxy", "--follow")); err != nil {
+	if err := r.Follow(ctx, "haproxy.out", "haproxy"); err != nil {
 		return err
 	}
 	return r.Hold(ctx, rig.Contest{

@@ -29,6 +29,7 @@ const (
 type postgres struct {
 	rig      *rig.Rig
 	bin, dir string
+	feeding  bool
 }
 
 // findPostgres returns the folder of PostgreSQL's programs, which Debian keeps off PATH.
@@ -55,7 +56,7 @@ func startPostgres(ctx context.Context, r *rig.Rig, group *cgroup) (server, erro
 	if err := errors.Join(os.Chown(dir, nobody, nobody), r.Write("query.sql", query)); err != nil {
 		return nil, err
 	}
-	p := &postgres{r, bin, dir}
+	p := &postgres{rig: r, bin: bin, dir: dir}
 	if _, err := rig.Output(group.command(p.asNobody("initdb", "--username=postgres", "--auth=trust", "--no-locale", "--no-sync")...)); err != nil {
 		return nil, err
 	}
@@ -88,21 +89,22 @@ func (p *postgres) load(ctx context.Context, rounds int, duration time.Duration)
 	if err := bench.Start(); err != nil {
 		return nil, err
 	}
-	// pgbench names its log after its process, so the feed follows a link.
-	log := p.rig.Path(fmt.Sprint("pgbench_log.", bench.Process.Pid))
-	linkErr := errors.Join(os.Symlink(log, log+".link"), os.Rename(log+".link", p.rig.Path("pgbench.log")))
-	if err := errors.Join(linkErr, bench.Wait()); err != nil {
+	log := fmt.Sprint("pgbench_log.", bench.Process.Pid)
+	var feedErr error
+	if p.feeding {
+		feedErr = p.rig.Follow(ctx, log, "pgbench")
+	}
+	if err := bench.Wait(); err != nil {
 		return nil, fmt.Errorf("pgbench: %w\n%s", err, &said)
 	}
-	return readBenchLog(log)
+	requests, err := readBenchLog(p.rig.Path(log))
+	return requests, errors.Join(feedErr, err)
 }
 
+// feed leaves the work to load, since pgbench names its log after its process.
 func (p *postgres) feed() error {
-	// What calibration has logged is not for thetad.
-	if err := errors.Join(os.Remove(p.rig.Path("pgbench.log")), p.rig.Write("pgbench.log", "")); err != nil {
-		return err
-	}
-	return p.rig.Start("feed", p.rig.Thetad("feed", "--log", "pgbench.log", "--format", "pgbench", "--follow"))
+	p.feeding = true
+	return nil
 }
 
 // readBenchLog reads what pgbench --log has written. Under --rate, its latency runs

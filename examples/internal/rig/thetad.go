@@ -56,6 +56,18 @@ func (r *Rig) Thetad(verb string, args ...string) *exec.Cmd {
 	return exec.Command(r.thetad, slices.Concat([]string{verb, Name, "--server", r.server}, args)...)
 }
 
+// Follow has thetad follow a log in the working folder, once that is there.
+func (r *Rig) Follow(ctx context.Context, log, format string) error {
+	err := Await(ctx, func() error {
+		_, err := os.Stat(r.Path(log))
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return r.Start("feed", r.Thetad("feed", "--log", log, "--format", format, "--follow", "--position", "feed.position"))
+}
+
 // Ctl gives the daemon an order, and returns its answer.
 func (r *Rig) Ctl(order ...string) (u client.Update, err error) {
 	answer, err := Output(r.Thetad("ctl", append(order, "--json")...))
