@@ -23,7 +23,9 @@ var (
 	config string
 )
 
-const setWeights = `echo "set weight app/fast $THETA_WEIGHT; set weight app/slow $((100 - THETA_WEIGHT))" | socat - UNIX-CONNECT:admin.sock`
+// HAProxy answers with empty lines, unless it refuses.
+const setWeights = `reply=$(echo "set weight app/fast $THETA_WEIGHT; set weight app/slow $((100 - THETA_WEIGHT))" |
+	socat - UNIX-CONNECT:admin.sock) && ! echo "$reply" | grep .`
 
 // At equal weights the slow backend is busy three quarters of the time. So is the fast one if it serves alone.
 const (

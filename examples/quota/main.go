@@ -79,15 +79,13 @@ func tuneQuota(ctx context.Context, r *rig.Rig, kind string) error {
 
 // calibrate returns the rounds that cost this server, on this machine, the intended work.
 func calibrate(ctx context.Context, s server, group *cgroup) (int, error) {
-	const (
-		// A request also has a fixed cost, and a compiler may be warming up, so one step is not enough.
-		steps    = 4
-		stepTime = 2 * time.Second
-	)
+	// A request also has a fixed cost, and a compiler may be warming up, so one step is not
+	// enough. The last is long, so that making connections hardly counts in it.
+	steps := []time.Duration{time.Second, 2 * time.Second, 10 * time.Second}
 	rounds := 500
-	for range steps {
+	for _, step := range steps {
 		before, beforeErr := group.sample()
-		requests, loadErr := s.load(ctx, rounds, stepTime)
+		requests, loadErr := s.load(ctx, rounds, step)
 		after, afterErr := group.sample()
 		if err := cmp.Or(ctx.Err(), beforeErr, loadErr, afterErr); err != nil {
 			return 0, err
