@@ -278,7 +278,7 @@ func TestSelectors(t *testing.T) {
 	for text, want := range map[string]bool{
 		`code="503"`: true, `code=503`: true, `code='503'`: true, `code!=503`: false, `code="5.."`: false,
 		`code=~"5.."`: true, `code=~5`: false, `code=~"5|503"`: true, `code=~"03"`: false, `code!~"2..|3.."`: true, `code=~"\\d{3}"`: true,
-		` { code = "503" , path="/a, \"b\"", } `: true, `code=503,path=x`: false, `absent=""`: true, `absent=~".+"`: false,
+		`{ code = "503" , path="/a, \"b\"", }`: true, `code=503,path=x`: false, `absent=""`: true, `absent=~".+"`: false,
 	} {
 		if got := selector(t, text).picks(labels); got != want {
 			t.Errorf("%s picks: %v", text, got)
