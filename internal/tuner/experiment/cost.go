@@ -54,10 +54,9 @@ func (e *Experiment) curvature(p int) float64 {
 	if delay := e.Level.Measure / e.Level.Scale; delay > 0 {
 		least = max(least, bowlCurvature*delay*delay)
 	}
-	h := max(e.queueCurvature(p), least/float64(len(e.Centre)))
+	h := max(e.queueCurvature(p), least)
 	if e.Cost.Directions != nil {
-		measured := e.Cost.Directions[p].Curvature
-		h = max(h, measured.Mean-measured.standardError())
+		h = max(h, e.Cost.Directions[p].Curvature.nearest(h))
 	}
 	return h
 }
@@ -67,13 +66,20 @@ func (e *Experiment) queueCurvature(p int) float64 {
 	if !(scale > 0) {
 		return 0
 	}
-	// At the optimum, the delay falls as steeply as the cost rises.
-	measure, costSlope := max(e.Level.Measure, scale/100), e.costSlope(e.Centre)[p]
-	elasticity := numeric.Clamp(-costSlope/measure, -mostElasticity, mostElasticity)
-	if !e.problem.Gradient.Measure.Share() {
-		elasticity = e.Slopes[p].nearest(elasticity)
+	measure, own, all := max(e.Level.Measure, scale/100), 0.0, 0.0
+	for q, costSlope := range e.costSlope(e.Centre) {
+		// At the optimum, the delay falls as steeply as the cost rises.
+		elasticity := numeric.Clamp(-costSlope/measure, -mostElasticity, mostElasticity)
+		if !e.problem.Gradient.Measure.Share() {
+			elasticity = e.Slopes[q].nearest(elasticity)
+		}
+		all += math.Abs(elasticity)
+		if q == p {
+			own = math.Abs(elasticity)
+		}
 	}
-	return (2*elasticity*elasticity*measure + max(e.costCurvature(p), 0)) / scale
+	// Each parameter is taken to have a queue of its own, with the part own/all of the delay.
+	return (2*own*all*measure + max(e.costCurvature(p), 0)) / scale
 }
 
 // costCurvature returns the change of the cost's slope for each size of a parameter.

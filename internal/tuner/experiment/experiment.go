@@ -209,7 +209,7 @@ func (e *Experiment) length() float64 {
 	if e.Searched {
 		return max(jobs, 2*leastJobs, e.Lag) // differences are now small, and most jobs must not go to waiting
 	}
-	return max(jobs, e.Lag/3)
+	return max(jobs, e.Lag/3, leastJobs*min(float64(len(e.Centre)), 4))
 }
 
 // writtenLength returns the written batch.

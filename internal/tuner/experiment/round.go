@@ -62,7 +62,7 @@ func (e *Experiment) sides(p int) [2][]float64 {
 	if pair, ok := e.safeSides(p, offset); ok {
 		return pair
 	}
-	if grid := e.problem.Parameters[p].Resolution; 2*grid > offset*e.size(theta, p) {
+	if grid := e.problem.Parameters[p].Resolution; grid > max(offset/2, coarse)*e.size(theta, p) {
 		// One step of the grid is far enough: the centre is one of the two sides.
 		if theta[p] < e.Centre[p] || theta[p] == e.Centre[p] && e.N%2 == 0 {
 			return [2][]float64{e.moved(e.Centre, p, -grid), e.Centre}

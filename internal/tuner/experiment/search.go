@@ -13,11 +13,14 @@ const (
 	// an overload; with a shorter one, the noise of a short trial ends the search early.
 	stride = 0.3
 	// longStride is taken in an overload, and once strideRun strides in a row have
-	// succeeded: the optimum is then far. One success is enough where changes are slow to work.
+	// succeeded: the optimum is then far.
 	longStride, strideRun = 0.45, 3
 	// A stride must gain leastGain of the objective, with any rise of the measure
 	// counted caution times. Delay is skewed, so a short trial mostly understates it.
 	leastGain, caution = 0.02, 1.5
+	// It must gain clearGain where there are many strides, of which some would succeed
+	// by chance: in a repeated search, and with several parameters.
+	clearGain = 0.06
 	// throughputScore is by how many standard errors a stride must raise the
 	// throughput in an overload. A wrong stride there costs little, and a missed one much.
 	throughputScore = 1.5
@@ -76,7 +79,7 @@ func (e *Experiment) firstDirection(p int) float64 {
 func (e *Experiment) stride() {
 	for s := e.Search; s.Parameter < len(e.Centre); e.turn() {
 		sizes := s.Direction * stride
-		if s.Run >= strideRun || s.Run > 0 && e.Lag > 2*leastJobs || e.Base.Ending == overloaded {
+		if s.Run >= strideRun || s.Run > 0 && e.sluggish() || e.Base.Ending == overloaded {
 			sizes = s.Direction * longStride
 		}
 		if e.Base.Ending != overloaded {
@@ -89,11 +92,19 @@ func (e *Experiment) stride() {
 	}
 	if e.Base.Ending != overloaded {
 		e.Searches++
-		e.Searched = e.Searches >= mostSearches || e.Searches >= leastSearches && slices.Equal(e.Centre, e.Search.Origin)
+		if slices.Equal(e.Centre, e.Search.Origin) {
+			e.Searched = e.Searches >= leastSearches
+		} else {
+			e.Searched = e.Searches >= mostSearches || e.sluggish()
+		}
 	}
 	e.Search = nil
 	e.beginHold()
 }
+
+// sluggish reports whether a change of θ takes more jobs to work than a trial of the
+// search would. Its trials are then longer, surer and dearer, so it makes fewer.
+func (e *Experiment) sluggish() bool { return e.Lag > 2*leastJobs }
 
 // turn gives up on the present direction.
 func (e *Experiment) turn() {
@@ -151,6 +162,9 @@ func (e *Experiment) better(side, centre result) bool {
 			needed = -needed // there is one likely way out, and it is taken unless it plainly fails
 		}
 		return side.Ending == complete || gain > needed
+	}
+	if e.Searches > 0 || len(e.Centre) > 1 {
+		return e.gain(side, centre) > clearGain
 	}
 	return e.gain(side, centre) > leastGain
 }

@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -15,6 +16,8 @@ const (
 	// A job counts for a setting if its θ is within this many sizes of it, since a
 	// service may round what it applies. It must stay below half of leastOffset.
 	tolerance = 0.008
+	// A grid is coarse if one step is this many sizes. On a finer one, neighbours differ too little to compare.
+	coarse = 0.14
 	// A fence stands this part of the way from a good setting to one that hurt.
 	fencePlace = 0.6
 	// A first fence stands for this many trials' jobs, and each further one on that
@@ -32,10 +35,12 @@ type fence struct {
 // size returns the length against which a change of parameter p at theta is measured.
 func (e *Experiment) size(theta []float64, p int) float64 {
 	bounds := &e.problem.Parameters[p]
-	if size := numeric.Size(theta[p], bounds.Min, bounds.Max); size > 0 {
-		return size
+	size := numeric.Size(theta[p], bounds.Min, bounds.Max)
+	if len(theta) > 1 && bounds.Min <= 0 && bounds.Max >= 0 {
+		// Or a weight near 0 would move too little to be heard among the other parameters.
+		size = max(size, (bounds.Max-bounds.Min)/5)
 	}
-	return 1 // its bounds fix it
+	return cmp.Or(size, 1) // 1 if its bounds fix it
 }
 
 // Matches reports whether a job with the given θ was served at the setting.
@@ -130,6 +135,13 @@ func (e *Experiment) moved(theta []float64, p int, change float64) []float64 {
 	mobility := e.squaredSizes(theta)
 	mobility[p] *= stiff
 	region.ProjectScaled(goal, mobility)
+	// None of them is to go further than p does.
+	own := math.Abs(goal[p]-theta[p]) / e.size(theta, p)
+	if furthest := e.distance(theta, goal); furthest > own && e.problem.Parameters[p].Resolution == 0 {
+		for q, x := range theta {
+			goal[q] = x + (goal[q]-x)*own/furthest
+		}
+	}
 	if setting, ok := e.problem.Grid().Nearest(region, goal); ok {
 		return setting
 	}

@@ -254,9 +254,8 @@ func (e *Experiment) targetMoved(from []float64) {
 	}
 	// On a coarse grid, θ would go back and forth between a setting that meets the
 	// target and one that does not.
-	const coarse = 0.08
 	for p, x := range from {
-		if grid := e.problem.Parameters[p].Resolution; faster && x != e.Centre[p] && grid > coarse*e.size(from, p) {
+		if grid := e.problem.Parameters[p].Resolution; faster && x != e.Centre[p] && grid > coarse/2*e.size(from, p) {
 			good := slices.Clone(from)
 			good[p] += math.Copysign(grid, e.Centre[p]-x)
 			e.fenceOff(good, from)

@@ -161,21 +161,18 @@ func (t *trial) look(dwell float64) ending {
 	long := all.Jobs >= leastSojourns*all.inSystem()
 	alarming := t.Alarm > 0 && cmp.Or(second, first).MeanSojourn() > t.Alarm
 	leftOver := t.Draining && second.Jobs > 0 && first.MeanSojourn() > aftermath*second.MeanSojourn()
-	if t.Exact || long && !alarming && !leftOver {
-		return complete
-	}
-	if second.Jobs == 0 { // one summary has filled the trial, and a trend takes two
-		t.Length = max(t.Length, 2*first.Jobs)
-		return running
-	}
-
 	rise := second.MeanSojourn() - first.MeanSojourn()
-	rate, plain := rise/(all.Seconds/2), math.Abs(rise) > trendScore*math.Hypot(first.standardError(), second.standardError())
+	rate := rise / (all.Seconds / 2)
+	plain := second.Jobs > 0 && math.Abs(rise) > trendScore*math.Hypot(first.standardError(), second.standardError())
 	p.Growing++
-	if rate < growthRate || !plain {
+	if !plain || rate < growthRate || t.Alarm > 0 && long {
 		p.Growing = 0
 	}
 	switch {
+	case t.Exact || long && !alarming && !leftOver && p.Growing == 0:
+		return complete
+	case second.Jobs == 0: // one summary has filled the trial, and a trend takes two
+		t.Length = max(t.Length, 2*first.Jobs)
 	case leftOver || rate < -drainRate && (plain || t.Backlog || t.Draining):
 		p.Halves = [2]stretch{second}
 	case alarming || t.Backlog || t.Alarm == 0 && p.Growing >= growthLooks:
