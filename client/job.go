@@ -26,17 +26,11 @@ type Stage struct {
 // Timer times one job. Each job has its own, which may pass between goroutines.
 type Timer struct {
 	service *Service // nil once the job is reported
-	timedJob
-}
-
-// A timedJob is what a [Timer] notes. It becomes a [Job] off the request's path.
-type timedJob struct {
 	// Times are taken on the monotonic clock alone, from an origin on the wall clock.
 	// That costs half as much, and no step of the wall clock lands within a job.
-	origin              *time.Time
-	arrival, start, end time.Duration
-	theta               Theta
-	failed              bool
+	origin         *time.Time
+	arrival, start time.Duration
+	theta          Theta
 }
 
 const notStarted = -1
@@ -44,7 +38,7 @@ const notStarted = -1
 // Arrive returns the timer of a job that joins the queue now.
 func (s *Service) Arrive() Timer {
 	origin := s.origin.Load()
-	return Timer{s, timedJob{origin: origin, arrival: time.Since(*origin), start: notStarted}}
+	return Timer{service: s, origin: origin, arrival: time.Since(*origin), start: notStarted}
 }
 
 // Start notes that the job's service begins, and returns the θ to serve it under.
@@ -57,22 +51,29 @@ func (t *Timer) Start() Theta {
 
 // End notes that the job is finished, and reports it. A job is reported once, so
 // End may be deferred where the job might [Timer.Fail] first.
-func (t *Timer) End() {
+func (t *Timer) End() { t.finish(false) }
+
+// Fail is like [Timer.End], for a job that ended in an error or a timeout.
+func (t *Timer) Fail() { t.finish(true) }
+
+func (t *Timer) finish(failed bool) {
 	s := t.service
 	if s == nil {
 		return
 	}
-	t.service, t.end = nil, time.Since(*t.origin)
+	t.service = nil
 	if t.theta == nil {
 		t.theta = s.Theta()
 	}
-	enqueue(s, &s.timed, t.timedJob)
+	enqueue(s, &s.timed, timedJob{t.origin, t.arrival, t.start, time.Since(*t.origin), t.theta, failed})
 }
 
-// Fail is like [Timer.End], for a job that ended in an error or a timeout.
-func (t *Timer) Fail() {
-	t.failed = true
-	t.End()
+// A timedJob is what a [Timer] leaves. It becomes a [Job] off the request's path.
+type timedJob struct {
+	origin              *time.Time
+	arrival, start, end time.Duration
+	theta               Theta
+	failed              bool
 }
 
 func (t *timedJob) job() Job {

@@ -21,8 +21,7 @@ func Middleware(service *Service, next http.Handler) http.Handler {
 		reply, returned := &response{ResponseWriter: w}, false
 		defer func() {
 			if !reply.hijacked {
-				job.failed = !returned || reply.status >= http.StatusInternalServerError
-				job.End()
+				job.finish(!returned || reply.status >= http.StatusInternalServerError)
 			}
 		}()
 		next.ServeHTTP(reply, r)
