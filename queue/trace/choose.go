@@ -110,7 +110,11 @@ func (c *chooser) chooseSojourn() profile {
 	if p := c.take(isSojourn, "sojourn", "total"); p.name != "" {
 		return p
 	}
-	return c.takeOnly(isSojourn, "the time that a job took", "sojourn")
+	if p := c.takeOnly(isSojourn, "the time that a job took", "sojourn"); p.name != "" {
+		return p
+	}
+	// The times have been taken, so a time_ms that is left is a duration.
+	return c.take(func(p *profile) bool { return p.isMeasured() && len(p.words) == 2 && p.words[0] == "time" }, "")
 }
 
 // chooseWork is for a log in which no name says how large a job was.
@@ -118,10 +122,13 @@ func (c *chooser) chooseWork() profile {
 	if p := c.take((*profile).isMeasured, "cpu", "processing"); p.name != "" {
 		return p
 	}
-	candidates := c.among((*profile).isAmount)
-	if candidates == "" {
+	isOfNginx := func(p *profile) bool { return p.name == "remote_addr" || p.name == "body_bytes_sent" }
+	switch candidates := c.among((*profile).isAmount); {
+	case candidates == "" && slices.ContainsFunc(c.profiles, isOfNginx):
+		c.doubtf(`no column holds a duration: add "request_time":"$request_time","msec":"$msec" to nginx's log_format`)
+	case candidates == "":
 		c.doubtf("no column holds a duration or an amount of work: set %swork or sojourn, or pattern if it is within a text", keyPrefix)
-	} else {
+	case len(c.profiles) > 2: // a table of just a time and an amount was made to be read so
 		c.doubtf("no column is clearly a duration or an amount of work: set %swork or sojourn%s", keyPrefix, candidates)
 	}
 	return c.take((*profile).isAmount, "")

@@ -24,6 +24,7 @@ type dialect struct {
 	aliases            aliases
 	keys               Format // that the user need not set
 	decimalsAreSeconds bool   // a duration with decimals is in seconds, and only a whole one in the keys' unit
+	unitSetBy          string // the tool's option that changes that unit, if it has one
 
 	// Which rows are jobs.
 	always  string   // a condition

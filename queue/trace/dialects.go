@@ -17,6 +17,8 @@ const (
 	envoyTimes     = `$bytes_received $bytes_sent $duration `
 	envoyEnd       = `$upstream_service_time "$x_forwarded_for" "$user_agent" "$request_id" "$authority" "$upstream_host"`
 
+	albMark = `^(https?|h2|grpcs|wss?) \d{4}-\S+Z app/`
+
 	haproxyStart = `$prefix [$time] $frontend $backend/$server `
 
 	// These statuses stand for parts of a job, which has a row of its own as well.
@@ -57,7 +59,7 @@ var dialects = []dialect{
 		finer:   "set accessLog.format to json",
 	},
 	{
-		name: "traefik", signature: []string{"start", "Duration", "DownstreamStatus"}, mixed: true, absent: []string{""},
+		name: "traefik", signature: []string{"start", "Duration", "DownstreamStatus"}, mixed: true, always: `DownstreamStatus != ""`,
 		aliases: aliases{
 			"start": from("StartUTC", "StartLocal"), "status": from("DownstreamStatus"),
 			"method": from("RequestMethod"), "path": {{"RequestPath", urlPath}},
@@ -66,7 +68,7 @@ var dialects = []dialect{
 		needs: "keep the fields StartUTC, Duration and DownstreamStatus in accessLog.fields",
 	},
 	{
-		name: "nginx", mark: commonLogMark + `( ".*?" ".*?")?(.*[ ="])?\d{1,8}\.\d{3}("|,| |$)`, confirm: "request_time",
+		name: "nginx", mark: commonLogMark + `( ".*?" ".*?")?(.*[ =:"])?\d{1,8}\.\d{3}("|,| |$)`, confirm: "request_time",
 		templates: []string{commonLog + ` "$http_referer" "$http_user_agent"$rest`, commonLog + ` $rest`},
 		aliases: requestParts.with(aliases{
 			"time": {{"rest", nginxMsec}, {column: "time_local"}}, "request_time": {{"rest", nginxRequestTime}},
@@ -79,7 +81,7 @@ var dialects = []dialect{
 		lacks: "is an access log with no $request_time. Give nginx " + nginxFormat + " For another server's duration, set " + keyPrefix + "pattern",
 	},
 	{
-		name: "nginx", mark: `^\W*\{.*"request_time"\s*:\s*"?(\d{1,8}\.\d+|0)"?\s*[,}]`, signature: []string{"request_time", "time"},
+		name: "nginx", mark: `^\W*\{.*"request_time"\s*:\s*"?(\d{1,8}\.\d+([eE][-+]?\d+)?|0)"?\s*[,}]`, signature: []string{"request_time", "time"},
 		aliases: aliases{
 			"time":   from("msec", "time_iso8601", "time_local", "time", "timestamp", "@timestamp", "ts"),
 			"status": from("status", "response_status", "status_code"),
@@ -127,7 +129,7 @@ var dialects = []dialect{
 		keys:    envoyKeys,
 	},
 	{
-		name: "alb", mark: `^(https?|h2|grpcs|wss?) \d{4}-\S+Z app/`,
+		name: "alb", mark: albMark + `.* \d{4}-\S+Z "`,
 		templates: []string{`$type $time $elb $client $target $request_processing_time $target_processing_time $response_processing_time ` +
 			`$status $target_status_code $received_bytes $sent_bytes "$request" "$user_agent" $ssl_cipher $ssl_protocol $target_group_arn ` +
 			`"$trace_id" "$domain_name" "$chosen_cert_arn" $matched_rule_priority $request_creation_time "$actions_executed"`},
@@ -137,12 +139,14 @@ var dialects = []dialect{
 		usual: `type not in ["ws", "wss"]`,
 		needs: "give the access log of an Application Load Balancer, as it is stored in S3",
 	},
+	{name: "alb", mark: albMark, lacks: "is a load balancer's log that ends before request_creation_time: give its whole lines"},
 	{
 		name: "caddy", mark: `"handled request"|"http\.log\.access`, signature: []string{"ts", "duration", "status"}, mixed: true,
-		aliases: aliases{"method": from("request.method"), "path": {{"request.uri", urlPath}}},
-		keys:    Format{End: "ts", Sojourn: "duration", DurationUnit: Seconds, Failed: "status >= 499 or status == 0"},
-		usual:   `msg in ["handled request", "NOP", ""]`,
-		needs:   "give the site a log directive with format json",
+		aliases:   aliases{"method": from("request.method"), "path": {{"request.uri", urlPath}}},
+		keys:      Format{End: "ts", Sojourn: "duration", DurationUnit: Seconds, Failed: "status >= 499 or status == 0"},
+		always:    `logger startsWith "http.log.access" or logger == "" and status != ""`,
+		unitSetBy: "Caddy's duration_format",
+		needs:     "give the site a log directive with format json",
 	},
 	{
 		name: "w3c", mark: `^#Fields:`, signature: []string{"date", "time", "time-taken"},
@@ -214,6 +218,7 @@ var dialects = []dialect{
 		keys:    Format{Arrival: "offset", Sojourn: "response-time", TimeUnit: Seconds, Failed: serverError},
 		needs:   "run hey with -o csv",
 	},
+	{name: "hey", mark: `^response-time,DNS\+dialup`, lacks: "is from a version of hey that writes no offset: run a newer one"},
 	{name: "hey", mark: `^Slowest:\s+[\d.]+ secs`, lacks: "is hey's summary: run hey with -o csv"},
 	{
 		name: "pgbench", mark: `^\d+ \d+ (\d+|skipped|failed|serialization|deadlock) \d+ \d{10} \d{1,6}( \d+){0,2}$`,

@@ -1,9 +1,6 @@
 package trace
 
-import (
-	"bytes"
-	"slices"
-)
+import "bytes"
 
 // The functions here take the parts of cells that [aliases] name.
 
@@ -81,7 +78,7 @@ func nginxRequestTime(fields []byte) (longest []byte) {
 // decimals, as nginx writes every time, it returns it, with the label in label=0.123.
 func cutMilliseconds(text []byte) (label, number, rest []byte) {
 	word, rest, _ := bytes.Cut(text, []byte(" "))
-	if i := slices.Index(word, '='); i >= 0 {
+	if i := bytes.IndexAny(word, "=:"); i >= 0 {
 		label, word = word[:i], word[i+1:]
 	}
 	word = bytes.Trim(word, `",`)

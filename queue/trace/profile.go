@@ -79,17 +79,29 @@ func isDigits(text []byte) bool {
 
 func (p *profile) mostly(count int) bool { return 2*count > p.cells }
 
-// notMeasures are the words of columns that hold numbers, but are never a time or
-// the work unless the user says so: ids, statuses, sizes and parts of a date.
-var notMeasures = strings.Fields(`id ids uid uuid pid tid ppid no num number seq index row line port worker thread user client version
-	status code level size bytes byte length len kb mb year month day weekday hour minute`)
+// Columns with these words hold numbers, but are never a time or the work unless
+// the user says so: ids, statuses, sizes in bytes and parts of a date.
+var (
+	notMeasures = strings.Fields(`id ids uid uuid pid tid ppid jobid requestid traceid spanid userid seq index port version
+		status statuscode code size bytes byte length year month day weekday`)
+	// These count only at the end of a name, since client_latency is a measure.
+	notMeasuresAtEnd = strings.Fields("no number row line worker thread user client level len")
+	// And these only alone, since they may be a unit.
+	partsOfAClock = strings.Fields("hour minute min second sec")
+)
 
 func (p *profile) isMeasure() bool {
 	const enoughStatuses = 10 // fewer may be such numbers by chance
-	isStatus := p.statuses >= enoughStatuses && p.statuses == p.numbers
-	isDatePart := len(p.words) == 1 && slices.Contains([]string{"second", "sec", "min"}, p.words[0])
-	isID := strings.HasSuffix(p.name, "ID") || slices.Contains([]string{"jobid", "requestid", "traceid", "spanid", "userid"}, fold(p.name))
-	return !isStatus && !isDatePart && !isID && !slices.ContainsFunc(notMeasures, p.suggests)
+	if p.statuses >= enoughStatuses && p.statuses == p.numbers {
+		return false
+	}
+	for i, word := range p.words {
+		if slices.Contains(notMeasures, word) || i == len(p.words)-1 && slices.Contains(notMeasuresAtEnd, word) ||
+			len(p.words) == 1 && slices.Contains(partsOfAClock, word) {
+			return false
+		}
+	}
+	return true
 }
 
 func (p *profile) isDate() bool { return p.mostly(p.stamps) || p.mostly(p.epochs) && p.isMeasure() }

@@ -142,8 +142,8 @@ func (p *Proposal) chooseColumns(s *sample) (err error) {
 	p.Doubts = c.doubts
 	if f := p.Format; c.neutral && f.Sojourn != "" {
 		f.Arrival, f.End = "", f.Arrival
-		// Only by design do jobs leave in the order in which they came.
-		if s.servers(f) == 1 && s.servers(p.Format) > 1 {
+		// Read from the wrong end, jobs that waited in line seem to overtake each other.
+		if servers := s.servers(f); servers > 0 && 2*servers <= s.servers(p.Format) {
 			p.Format = f
 		}
 	}
@@ -267,6 +267,11 @@ func (p *Proposal) measure(s *sample) error {
 	p.MeanWork, p.Mean, p.Warnings = mean(work), mean(sizes), r.Warnings()
 	slices.Sort(sizes)
 	p.P99 = sizes[(99*len(sizes)-1)/100]
+	const tooSlow = 5 // seconds, for the median request to a web server
+	if median := sizes[len(sizes)/2]; r.rows.dialect.unitSetBy != "" && r.rows.parser.sojourn.plain && median > tooSlow {
+		p.Doubts = append(p.Doubts, fmt.Sprintf("the median duration is %.4g, which may not be seconds: set %sduration_unit to that of %s",
+			median, keyPrefix, r.rows.dialect.unitSetBy))
+	}
 	p.Format.DateOrder = r.rows.parser.calendar.order
 	if slices.ContainsFunc(r.rows.parser.columns, func(c *column) bool { return c.mark == ',' }) {
 		p.Format.Decimal = ","

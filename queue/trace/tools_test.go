@@ -119,7 +119,7 @@ var tools = []tool{
 	{"caddy", `{"level":"info","ts":1797638300.1,"msg":"serving initial configuration"}` + "\n", func(r request) string {
 		entry := fmt.Sprintf(`{"level":"info","ts":%s,"logger":"http.log.access","msg":"handled request","request":{"remote_ip":"192.0.2.7","method":"GET","uri":"/item/%d?x=1",`+
 			`"headers":{"User-Agent":[%q]}},"duration":%g,"size":612,"status":%d,"resp_headers":{"Server":["Caddy"]}}`, epoch(r.end), r.id, agent, r.seconds(), r.status)
-		return entry + either(r.failed(), "\n"+strings.Replace(entry, "handled request", "dial tcp: connection refused", 1), "")
+		return entry + either(r.failed(), "\n"+strings.Replace(entry, "log.access", "log.error", 1), "")
 	}, false},
 	{"traefik", "", func(r request) string {
 		return fmt.Sprintf(`%s %d "shop@docker" "http://10.0.2.1:80" %dms`, combined(r.arrival, r), r.id, r.ms())
