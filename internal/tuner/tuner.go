@@ -20,6 +20,7 @@ import (
 	"github.com/thetad/thetad/internal/tuner/observed"
 	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
+	"github.com/thetad/thetad/queue/trace"
 )
 
 // Tuner is one run of the loop.
@@ -108,6 +109,13 @@ func (t *Tuner) Measure(jobs []observed.Job) (all observed.Tally) {
 		all.Add(t.meter.Add(&jobs[i]))
 	}
 	return all
+}
+
+// MeasureLog is [Tuner.Measure] for the jobs of a log.
+func (t *Tuner) MeasureLog(log trace.Observed) {
+	for i, sojourn := range log.Sojourn {
+		t.meter.Add(&observed.Job{Sojourn: sojourn, Wait: log.Wait[i], Startless: !log.HasWait[i], Failed: log.Failed[i], Count: 1})
+	}
 }
 
 // Finish accounts for the last jobs of a source that has ended.

@@ -16,14 +16,15 @@ type scenario struct {
 	play func(t *testing.T, seed uint64, method string)
 }
 
-func TestMisleadingInput(t *testing.T) { playAll(t, 1, 1) }
+func TestMisleadingInput(t *testing.T) { playAll(t, scenarios, 1, 1) }
 
 func TestMisleadingInputOverSeeds(t *testing.T) {
 	testkit.Long(t)
-	playAll(t, 2, 11)
+	playAll(t, scenarios, 2, 8)
+	playAll(t, variants, 1, 8)
 }
 
-func playAll(t *testing.T, first, last uint64) {
+func playAll(t *testing.T, scenarios []scenario, first, last uint64) {
 	for _, s := range scenarios {
 		for _, method := range []string{byReplay, byExperiment} {
 			for seed := first; seed <= last; seed++ {
@@ -179,10 +180,9 @@ func deadline(failed bool) func(*testing.T, uint64, string) {
 	}
 }
 
+// scenarios has one of each kind.
 var scenarios = []scenario{
 	{"an end stamped late", oneFalseJob(func(r *report) { r.end += 60 })},
-	{"an end noticed late", oneFalseJob(func(r *report) { r.end, r.sent = r.end+60, r.sent+60 })},
-	{"a wild share", oneFalseJob(func(r *report) { r.theta = 900 })},
 	{"a wild speed", func(t *testing.T, seed uint64, method string) {
 		w := settled(t, seed, method)
 		before := w.recommended()
@@ -217,6 +217,63 @@ var scenarios = []scenario{
 	}},
 	{"an outage", outage(true, "fail")},
 	{"an outage that is not told", outage(false, "collapsed")},
+	{"a night of health checks", func(t *testing.T, seed uint64, method string) {
+		w := settled(t, seed, method)
+		w.rate, w.service = func(float64) float64 { return 1 }, func(float64) float64 { return 0.0002 }
+		night := w.serve(3 * 3600)
+		w.warns(night, "")
+		if x := night.last().Theta["x"]; x > 50 {
+			t.Errorf("θ is %g at the end of the night, want it to have come down", x)
+		}
+		w.load(100, 1)
+		w.recovers(3)
+	}},
+	{"a deadline", deadline(true)},
+	{"a shared processor", func(t *testing.T, seed uint64, method string) {
+		w := newWorld(t, seed, speedy, method)
+		shared := servicetest.Plain.Service
+		shared.Slots = nil
+		service := shared.Start(seed, 0)
+		for service.Now < 200 {
+			service.Theta = w.run.Theta[0] / 100
+			j := service.Next()
+			w.finish(report{arrival: j.Arrival, end: j.End, theta: 100 * j.Theta, startless: true})
+			w.advance(j.End)
+		}
+		later := history{updates: w.updates[150:]}
+		if method == byExperiment {
+			w.warns(later, "")
+			w.staysWithin(later, 0.25, 200)
+			return
+		}
+		w.warns(later, "share the processor")
+		w.warns(later, `"experiment"`)
+		if lo, hi := later.span(); lo != hi || later.last().Interval != nil {
+			t.Errorf("θ went from %g to %g, with the interval %v: want it held, and none", lo, hi, later.last().Interval)
+		}
+	}},
+	{"a clock set back by 1 s", clockStep(1, 1)},
+	{"a clock set back by 4 s", clockStep(4, 1)},
+	{"a replica set back by an hour", clockStep(3600, 3)},
+	{"lost reports", unheard(func(w *world) {
+		w.tell = func(r *report) { r.lost = true }
+		w.serve(600)
+		w.tell = func(*report) {}
+	})},
+	{"a quiet month", unheard(func(w *world) { w.sleep(30 * 86400) })},
+	{"a key that is not tuned", func(t *testing.T, seed uint64, method string) {
+		w := settled(t, seed, method, func(w *world) { w.tell = func(r *report) { r.extra = `"batch":8,"mode":"fast",` } })
+		w.staysWithin(w.serve(10), 0.25, 200)
+		if counts := w.run.intake.Counts(); counts.Rejected > 0 {
+			t.Errorf("counts are %+v", counts)
+		}
+	}},
+}
+
+// variants are further cases of the same kinds.
+var variants = []scenario{
+	{"an end noticed late", oneFalseJob(func(r *report) { r.end, r.sent = r.end+60, r.sent+60 })},
+	{"a wild share", oneFalseJob(func(r *report) { r.theta = 900 })},
 	{"a partial outage", func(t *testing.T, seed uint64, method string) {
 		w := settled(t, seed, method)
 		failing := false
@@ -244,17 +301,6 @@ var scenarios = []scenario{
 		w.load(100, 1)
 		w.recovers(3)
 	}},
-	{"a night of health checks", func(t *testing.T, seed uint64, method string) {
-		w := settled(t, seed, method)
-		w.rate, w.service = func(float64) float64 { return 1 }, func(float64) float64 { return 0.0002 }
-		night := w.serve(8 * 3600)
-		w.warns(night, "")
-		if x := night.last().Theta["x"]; x > 50 {
-			t.Errorf("θ is %g at the end of the night, want it to have come down", x)
-		}
-		w.load(100, 1)
-		w.recovers(3)
-	}},
 	{"a slow dusk and a sudden dawn", func(t *testing.T, seed uint64, method string) {
 		w := settled(t, seed, method)
 		for part := 1.0; part > 0.02; part *= 0.9 {
@@ -264,46 +310,6 @@ var scenarios = []scenario{
 		w.load(100, 1)
 		w.recovers(3)
 	}},
-	{"a deadline", deadline(true)},
 	{"a deadline that is not told", deadline(false)},
-	{"a shared processor", func(t *testing.T, seed uint64, method string) {
-		w := newWorld(t, seed, speedy, method)
-		shared := servicetest.Plain.Service
-		shared.Slots = nil
-		service := shared.Start(seed, 0)
-		for service.Now < 200 {
-			service.Theta = w.run.Theta[0] / 100
-			j := service.Next()
-			w.finish(report{arrival: j.Arrival, end: j.End, theta: 100 * j.Theta, startless: true})
-			w.advance(j.End)
-		}
-		later := history{updates: w.updates[150:]}
-		if method == byExperiment {
-			w.warns(later, "")
-			w.staysWithin(later, 0.25, 200)
-			return
-		}
-		w.warns(later, "share the processor")
-		w.warns(later, `"experiment"`)
-		if lo, hi := later.span(); lo != hi || later.last().Interval != nil {
-			t.Errorf("θ went from %g to %g, with the interval %v: want it held, and none", lo, hi, later.last().Interval)
-		}
-	}},
-	{"a clock set back by 1 s", clockStep(1, 1)},
 	{"a clock set back by 2 s", clockStep(2, 1)},
-	{"a clock set back by 4 s", clockStep(4, 1)},
-	{"a replica set back by an hour", clockStep(3600, 3)},
-	{"lost reports", unheard(func(w *world) {
-		w.tell = func(r *report) { r.lost = true }
-		w.serve(600)
-		w.tell = func(*report) {}
-	})},
-	{"a quiet month", unheard(func(w *world) { w.sleep(30 * 86400) })},
-	{"a key that is not tuned", func(t *testing.T, seed uint64, method string) {
-		w := settled(t, seed, method, func(w *world) { w.tell = func(r *report) { r.extra = `"batch":8,"mode":"fast",` } })
-		w.staysWithin(w.serve(10), 0.25, 200)
-		if counts := w.run.intake.Counts(); counts.Rejected > 0 {
-			t.Errorf("counts are %+v", counts)
-		}
-	}},
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/queue"
+	"github.com/thetad/thetad/queue/trace"
 )
 
 const (
@@ -30,6 +31,8 @@ type block struct {
 	jobs     queue.Jobs
 	mark     bool
 	warnings []string
+	log      trace.Observed // empty unless the jobs are from a log of times
+	misfit   bool           // whether the model fails to explain that log
 	err      error
 }
 
@@ -74,7 +77,11 @@ func (r *replay) read(ctx context.Context, c *config.Config, jobs config.Jobs) {
 			case <-time.After(time.Duration(min(float64(read)/c.Pace, 1e9)*float64(time.Second)) - time.Since(began)):
 			}
 		}
-		if b.warnings = jobs.Warnings(); !r.hand(ctx, b) || b.err != nil {
+		b.warnings = jobs.Warnings()
+		if log := config.LogOf(jobs); log != nil {
+			b.log, b.misfit = log.Observed(), !log.Fits()
+		}
+		if !r.hand(ctx, b) || b.err != nil {
 			return
 		}
 	}
@@ -126,12 +133,13 @@ func (t *term) serveReplay(ctx context.Context) error {
 }
 
 func (r *run) feed(b block) error {
-	r.Fresh, r.notes = true, b.warnings
+	r.Fresh, r.notes, r.misfit = true, b.warnings, b.misfit
 	switch {
 	case errors.Is(b.err, io.EOF):
 		return r.finish(r.tuner.Finish())
 	case b.err != nil:
 		return b.err
 	}
+	r.tuner.MeasureLog(b.log)
 	return r.tuner.Feed(b.jobs)
 }

@@ -29,7 +29,8 @@ type run struct {
 	intake *intake.Intake // nil unless the run is live
 	checks *diagnose.Checks
 	position
-	notes []string // warnings about the source or the configuration
+	notes  []string // warnings about the source or the configuration
+	misfit bool     // whether the model fails to explain a log
 	// inherited has the strides of the leader that this daemon took over from. They
 	// hold until a reload or a restart, which show that its own are meant.
 	inherited []guard.Stride
@@ -160,13 +161,15 @@ func (r *run) snapshot(now time.Time) client.Update {
 	if s.Target != nil {
 		u.Target = &client.Target{Limit: s.Target.Limit, State: s.Target.State}
 	}
+	trusted := !r.misfit
 	if r.intake != nil {
+		var warnings []string
 		u.Counts, u.ModelError = new(r.intake.Counts()), r.checks.ModelError()
-		warnings, trusted := r.checks.Review(&s, r.intake.ClockStepped())
+		warnings, trusted = r.checks.Review(&s, r.intake.ClockStepped())
 		u.Warnings = slices.Concat(r.intake.Warnings(), warnings, u.Warnings)
-		if !trusted {
-			u.Interval = nil
-		}
+	}
+	if !trusted {
+		u.Interval = nil
 	}
 	return u
 }
@@ -177,7 +180,8 @@ func (r *run) reset() error {
 	if err != nil {
 		return err
 	}
-	if fresh.Seq, fresh.notes = r.Seq, r.notes; r.intake != nil {
+	fresh.Seq, fresh.notes, fresh.misfit = r.Seq, r.notes, r.misfit
+	if r.intake != nil {
 		fresh.intake = r.intake.Restart(r.log)
 	}
 	*r = *fresh

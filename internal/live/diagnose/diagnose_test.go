@@ -211,3 +211,19 @@ func TestALawThatDoesNotFit(t *testing.T) {
 		}
 	}
 }
+
+// The mean sojourn then fits by construction.
+func TestAPoolOfEqualJobsWithoutStartsDoesNotPassForOneServer(t *testing.T) {
+	service := intaketest.NewService(intaketest.Config(t, pool...), 1)
+	service.Work = func(*rand.Rand) float64 { return 1 }
+	v := judge(t, intaketest.Config(t, pool[0]), 3, func(int) []job {
+		jobs := service.Serve(1000, theta{"service": 2})
+		for i := range jobs {
+			jobs[i].Start = 0
+		}
+		return jobs
+	})
+	if !v.hold || !strings.Contains(v.warned, "side by side") {
+		t.Errorf("%+v, want a hold since the jobs were served side by side", v)
+	}
+}
