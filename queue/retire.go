@@ -2,19 +2,6 @@ package queue
 
 import "slices"
 
-// An instance is retired once it has been silent for leastSilence jobs, and for
-// silenceFactor times as many as usually lie between two jobs of one line.
-const (
-	// leastSilence keeps replicas that are served in turn from retiring each other
-	// before any has had its second job.
-	leastSilence = MaxLines
-	// At silenceFactor, a replica that still gets its even share at random is
-	// mistaken for a retired one with a chance of e⁻³².
-	silenceFactor = 32
-	// spacingMemory is how many jobs the usual spacing is the mean of: a few for each line.
-	spacingMemory = 4 * MaxLines
-)
-
 // lineOf returns the line of a job. A new name takes over the line of a retired
 // instance, so that the state does not grow with the names that have come and gone.
 func (u *Undo) lineOf(name lineName) int {
@@ -24,7 +11,7 @@ func (u *Undo) lineOf(name lineName) int {
 	}
 	i, known := u.index[name]
 	if known {
-		s.Spacing.AddRecent(float64(s.Seen-s.Lines[i].Used), spacingMemory)
+		s.Spacing.Note(s.Seen - s.Lines[i].Used)
 		return i
 	}
 	i = u.vacancy()
@@ -59,7 +46,7 @@ func (u *Undo) vacancy() int {
 // retired returns the test of whether a line is idle, and its instance long silent.
 func (u *Undo) retired() func(*observedLine) bool {
 	s := &u.state
-	since := s.Seen - int64(max(leastSilence, silenceFactor*s.Spacing.Value))
+	since := s.Seen - s.Spacing.Silence()
 	// A station that gets few jobs is no sign that its instance has gone.
 	heard := map[string]bool{}
 	for i := 0; i < len(s.Lines) && u.model.Layout == Parallel; i++ {

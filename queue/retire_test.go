@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"testing"
+
+	"github.com/thetad/thetad/internal/base/retire"
 )
 
 // linesOf returns how many lines the records take, and how many of the records
@@ -29,7 +31,7 @@ func TestReplicasThatComeAndGoShareAFewLines(t *testing.T) {
 		return workRecord(float64(i), strconv.Itoa(i/(3*jobsEach)*3+i%3), 0, 1)
 	})
 	// Three are in service, and those of the last 1,024 jobs are not retired yet.
-	if most := 6 + leastSilence/jobsEach; lines > most || moved > 0 {
+	if most := 6 + retire.LeastSilence/jobsEach; lines > most || moved > 0 {
 		t.Errorf("2,000 names take %d lines, want at most %d; %d jobs changed lines", lines, most, moved)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/base/ordered"
+	"github.com/thetad/thetad/internal/base/retire"
 )
 
 // Undo turns records into jobs by undoing the θ that was in force for each.
@@ -33,8 +34,8 @@ type undoState struct {
 	Seen  int64          `json:"seen"`
 	Last  Time           `json:"last"` // the latest arrival in any line
 	Lines []observedLine `json:"lines"`
-	// Spacing is the usual number of jobs from one job of a line to its next.
-	Spacing numeric.Mean `json:"spacing,omitzero"`
+
+	Spacing retire.Spacing `json:"spacing,omitzero"`
 }
 
 type lineName struct {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/retire"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -23,6 +24,9 @@ const (
 	stepWarning = 120
 	// An offset ends when the clock jumps forward by as much, give or take this part.
 	sameJump = 0.1
+	// So many clocks are kept however long they are silent, so that a replica that was
+	// cut off is still known when it sends its backlog. They take some ten kilobytes.
+	keptClocks = 64
 )
 
 // clocks follow the time that each instance has reached, by the ends of its jobs in
@@ -35,12 +39,16 @@ type clocks struct {
 	Stepped *queue.Time `json:"stepped,omitempty"`
 	Culprit string      `json:"culprit,omitempty"`
 
+	Jobs    int64          `json:"jobs,omitempty"` // of all instances
+	Spacing retire.Spacing `json:"spacing,omitzero"`
+
 	latest *clock
 }
 
 type clock struct {
-	Recent []queue.Time `json:"recent"` // the latest ends that did not lie before Now
-	Now    *queue.Time  `json:"now"`    // the time that all of those have reached
+	Used   int64        `json:"used,omitempty"` // the jobs of all instances, at its latest
+	Recent []queue.Time `json:"recent"`         // the latest ends that did not lie before Now
+	Now    *queue.Time  `json:"now"`            // the time that all of those have reached
 	// Borrowed says that Now is another instance's, since this one is new.
 	Borrowed bool    `json:"borrowed,omitempty"`
 	Offset   float64 `json:"offset,omitempty"` // added to the instance's times
@@ -69,6 +77,11 @@ const (
 // read takes the next job, and returns what is to be added to its times.
 func (cs *clocks) read(j *job, lateness float64) (offset float64, s standing) {
 	c := cs.of(j.Instance)
+	cs.Jobs++
+	if c.Used > 0 {
+		cs.Spacing.Note(cs.Jobs - c.Used)
+	}
+	c.Used = cs.Jobs
 	end := c.corrected(j.End())
 	if cs.Stepped != nil && c.Now != nil && c.Now.Sub(*cs.Stepped) > stepWarning {
 		cs.Stepped, cs.Culprit = nil, ""
@@ -120,13 +133,30 @@ func (cs *clocks) of(instance string) *clock {
 		if other := cs.ByInstance[cs.Latest]; other != nil && other.Now != nil {
 			c.Now, c.Borrowed = new(*other.Now), true
 		}
-		if cs.ByInstance == nil || len(cs.ByInstance) >= 2*queue.MaxLines {
+		if cs.ByInstance == nil {
 			cs.ByInstance = map[string]*clock{}
 		}
+		cs.makeRoom()
 		cs.ByInstance[instance] = c
 	}
 	cs.Latest, cs.latest = instance, c
 	return c
+}
+
+// makeRoom forgets the clock that has been silent longest, if it is retired or there are too many.
+func (cs *clocks) makeRoom() {
+	if len(cs.ByInstance) < keptClocks {
+		return
+	}
+	oldest, used := "", cs.Jobs+1
+	for name, c := range cs.ByInstance {
+		if c.Used < used || c.Used == used && name < oldest {
+			oldest, used = name, c.Used
+		}
+	}
+	if cs.Jobs-used > cs.Spacing.Silence() || len(cs.ByInstance) >= 2*queue.MaxLines {
+		delete(cs.ByInstance, oldest)
+	}
 }
 
 func (cs *clocks) fits() bool {
@@ -135,7 +165,7 @@ func (cs *clocks) fits() bool {
 			return false
 		}
 	}
-	return true
+	return cs.Spacing.N >= 0
 }
 
 // warning returns "" unless a clock was set back of late.
