@@ -86,6 +86,23 @@ func (h *derivatives) refresh(at *point, λ float64) {
 	h.Ridge = max(leastCurvature-h.leastEigenvalue(λ), 0)
 }
 
+// widening returns, for each parameter, the factor by which its interval must grow.
+// Where noise makes up much of a parameter's bound, as beside a far busier station,
+// the parameter moves more slowly than the interval assumes. A Hessian is symmetric,
+// so its difference from its transpose shows that noise.
+func (h *derivatives) widening(sizes []float64, λ float64) []float64 {
+	const harmless = 0.6 // of the bound: intervals cover 95% up to here, and about 87% at 1
+	factors := make([]float64, len(sizes))
+	for p, size := range sizes {
+		noise := 0.0
+		for q := range sizes {
+			noise += math.Abs(h.Hessian[p*len(sizes)+q]-h.Hessian[q*len(sizes)+p]) / 2 * sizes[q] / size
+		}
+		factors[p] = max(λ*noise/(harmless*(h.CostBound[p]+λ*h.Bound[p])+tiny), 1)
+	}
+	return factors
+}
+
 // bound sets diagonal to Gershgorin's bound on matrix, in units of the
 // parameters' sizes. A function with that gradient and no curvature is given
 // enough to stop a step at about one size.

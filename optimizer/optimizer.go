@@ -240,7 +240,8 @@ func (o *Optimizer) Interval() [][2]float64 {
 	if o.state.Auto == nil {
 		return nil
 	}
-	return o.state.Auto.Trail.interval(o.Recommended(), o.state.Mean != nil, &o.opts.Region)
+	a := o.state.Auto
+	return a.Trail.interval(o.Recommended(), a.Past.widening(o.at.size, o.state.Multiplier), o.state.Mean != nil, &o.opts.Region)
 }
 
 // Gradient returns Y, the gradient of measure + cost as last observed. Under a

@@ -137,7 +137,7 @@ func tStatistic(blocks []block, sizes []float64) (largest float64) {
 
 // interval estimates the noise by overlapping batch means (Meketon and Schmeiser,
 // "Overlapping batch means: something for nothing?").
-func (t *trail) interval(centre []float64, averaged bool, region *Region) [][2]float64 {
+func (t *trail) interval(centre, widening []float64, averaged bool, region *Region) [][2]float64 {
 	const window = 3 // blocks: fewer miss their correlation, and more leave few degrees of freedom
 	n := len(t.Blocks)
 	if n < intervalBlocks {
@@ -158,7 +158,7 @@ func (t *trail) interval(centre []float64, averaged bool, region *Region) [][2]f
 			}
 			noise += sum * sum / size / float64(n-window+1)
 		}
-		half := quantile * math.Sqrt(noise*variance)
+		half := quantile * math.Sqrt(noise*variance) * widening[p]
 		if !numeric.Finite(half) {
 			return nil
 		}

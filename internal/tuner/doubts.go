@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // The optimizer's interval assumes that θ has settled, and that its noise is a sum of
@@ -60,9 +61,24 @@ func (t *replayer) doubt(s *Status) {
 	switch d := &t.Doubts; {
 	case warning != "" && (d.Ended || d.Jobs >= patientJobs):
 		s.Warnings = append(s.Warnings, warning)
-	case d.Ended && t.auto && s.Interval == nil, d.Ended && !t.auto && d.Path.moving(t.problem):
+	case d.Ended && !t.settled(s):
 		s.Warnings = append(s.Warnings, unsettledWarning)
 	}
+}
+
+// settled reports whether θ has come to rest. An interval that is as wide as a swing
+// does not show that, and tends to miss, since the objective is no parabola so far out.
+func (t *replayer) settled(s *Status) bool {
+	if !t.auto {
+		return !t.Doubts.Path.moving(t.problem)
+	}
+	for p, ends := range s.Interval {
+		bounds := &t.problem.Parameters[p]
+		if (ends[1]-ends[0])/2 > swingLimit*numeric.Size(s.Recommended[p], bounds.Min, bounds.Max) {
+			return false
+		}
+	}
+	return s.Interval != nil
 }
 
 // distrust returns why the optimizer's interval would be too narrow, or "".

@@ -45,6 +45,28 @@ func TestNoRunIsConfidentlyWrong(t *testing.T) {
 	}
 }
 
+// The busy stations leave the second one's curvature unknown, and it ends far from its optimum.
+func TestTheIntervalAllowsForANoisyHessian(t *testing.T) {
+	c := parse(t, `
+seed = 118
+optimizer.budget = 300_000
+objective.cost = "53.51/a + 0.1942/b + 2860/c + 23.88/d + 0.3169/e"
+queue.station = [
+	{ name = "a", scale = "a" }, { name = "b", scale = "b", servers = 2 }, { name = "c", scale = "c", servers = 16 },
+	{ name = "d", scale = "d" }, { name = "e", scale = "e" },
+]
+[theta]
+a = { min = 0.005, max = 0.95 }
+b = { min = 0.01, max = 4 }
+c = { min = 0.08, max = 32 }
+d = { min = 0.005, max = 2 }
+e = { min = 0.005, max = 2 }`)
+	end, want := runMany(t, c, 1)[0], 0.413152 // the minimum of θ/(1 − θ²/4) + 0.1942/θ
+	if end.Interval == nil || want < end.Interval[1][0] || want > end.Interval[1][1] {
+		t.Errorf("θ = %v in %v, with the warnings %q", end.Recommended, end.Interval, end.Warnings)
+	}
+}
+
 func TestSoundRunsHaveNoDoubts(t *testing.T) {
 	for _, sets := range []list{
 		{"optimizer.step=0.1/n"},
@@ -57,6 +79,15 @@ func TestSoundRunsHaveNoDoubts(t *testing.T) {
 			if len(end.Warnings) > 0 {
 				t.Errorf("%v: %q", sets, end.Warnings)
 			}
+		}
+	}
+}
+
+func TestAnExperimentThatEndsInItsSearchSaysSo(t *testing.T) {
+	for budget, want := range map[string]bool{"300": true, "50000": false} {
+		c := parse(t, mm1, "gradient.method=experiment", "theta.service.start=0.02", "optimizer.budget="+budget)
+		if end := runMany(t, c, 1)[0]; warns(end, "not settled") != want || want == (math.Abs(end.Recommended[0]-0.5) < 0.1) {
+			t.Errorf("after %s jobs θ is %v, and the warnings are %q", budget, end.Recommended, end.Warnings)
 		}
 	}
 }

@@ -42,6 +42,7 @@ type Experiment struct {
 	seed      uint64
 	optimizer *optimizer.Optimizer
 	partial   observed.Tally // of a summary whose last bucket is yet to come
+	ended     bool
 	state
 }
 

@@ -95,7 +95,7 @@ func (e *Experiment) Recommended() []float64 {
 }
 
 // Finish accounts for the jobs of the trial that the run ends in.
-func (e *Experiment) Finish() { e.Used = e.Seen }
+func (e *Experiment) Finish() { e.Used, e.ended = e.Seen, true }
 
 // Status returns where the run stands.
 func (e *Experiment) Status() Status {
@@ -118,6 +118,8 @@ func (e *Experiment) Status() Status {
 	case e.ignored():
 		s.Warnings = append(s.Warnings, "θ has had no effect on the delay that could be measured: check that the service applies θ, "+
 			"and that live.settle gives it the time to")
+	case e.ended && (e.Search != nil || e.N == 0):
+		s.Warnings = append(s.Warnings, "θ has not settled, as the jobs ended during the first search: give it more jobs or a nearer start")
 	}
 	return s
 }

@@ -53,7 +53,7 @@ const (
 // less than it had would let the share settle above its target.
 type targetGain struct {
 	Memory float64 `json:"memory"`
-	Drift drift `json:"drift"`
+	Drift  drift   `json:"drift"`
 	Holds  float64 `json:"holds"`  // since the last sides
 	Missed int     `json:"missed"` // steps in a row after a plain miss
 	Stuck  float64 `json:"stuck"`  // jobs for which the target was missed and θ got nowhere

@@ -38,14 +38,15 @@ type Largest struct {
 
 // Add takes every stride-th amount.
 func (l *Largest) Add(work []float64, stride int) {
-	floor := l.floor()
+	floor, jobs := l.floor(), l.Jobs
 	for i := 0; i < len(work); i += stride {
+		jobs++
 		if work[i] > floor {
 			l.insert(float32(min(work[i], math.MaxFloat32)))
 			floor = l.floor()
 		}
 	}
-	l.Jobs += int64((len(work) + stride - 1) / stride)
+	l.Jobs = jobs
 }
 
 func (l *Largest) floor() float64 {
