@@ -59,7 +59,7 @@ func (c *chooser) choose() Format {
 func (c *chooser) chooseTimes() (arrival, start, end profile) {
 	// Beside a date, a plain number is no time. Beside a time of day, a day is only half of one.
 	hasDate, hasClock := slices.ContainsFunc(c.profiles, (*profile).isDate), slices.ContainsFunc(c.profiles, (*profile).isClock)
-	isTime := func(p *profile) bool { return p.isTime() && (p.isDate() || !hasDate) && !(hasClock && p.isDay()) }
+	isTime := func(p *profile) bool { return p.isTime() && (p.isDate() || !hasDate) && (!hasClock || !p.isDay()) }
 	isDate := func(p *profile) bool { return isTime(p) && p.isDate() && !p.isSojourn() }
 
 	arrival = c.take(isTime, "arriv", "enqueue", "queued", "submit", "receive", "created")

@@ -65,7 +65,11 @@ type scale struct {
 func (n *number) instant(unit scale) (instant, bool) {
 	var t instant
 	place := n.point + unit.exponent // digits before the decimal point
-	for _, digit := range n.digits {
+	digits := n.digits
+	if decimals := len(digits) - place; place >= 0 && place <= 18 && decimals >= 0 && decimals <= 18 { // as nearly always
+		t, digits = instant{atoi(digits[:place]), atoi(digits[place:]) * powersOfTen[18-decimals]}, nil
+	}
+	for _, digit := range digits {
 		d := int64(digit - '0')
 		place--
 		switch {

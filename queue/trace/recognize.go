@@ -94,7 +94,7 @@ func headingsIn(line []byte) (headings [][]string) {
 // fits reports whether a line is of the dialect. If the user has named the format,
 // a signature is proof enough.
 func (d *dialect) fits(line []byte, headings [][]string, named bool) (names []string, ok bool) {
-	if !(named && d.signature != nil) && !marks()[d.mark].Match(line) {
+	if (!named || d.signature == nil) && !marks()[d.mark].Match(line) {
 		return nil, false
 	}
 	if d.signature == nil {

@@ -152,7 +152,10 @@ func (r *Rows) step() (found bool, err error) {
 		return false, r.passOver(err)
 	}
 	r.skipped.rows++
-	return true, r.skipped.judge(false)
+	if r.skipped.count > 0 {
+		err = r.skipped.judge(false)
+	}
+	return true, err
 }
 
 // passOver deals with the reason why a row is no job. It returns that if reading cannot go on.

@@ -230,3 +230,13 @@ func TestAnAnswerIsFoundFarAhead(t *testing.T) {
 		t.Errorf("got %d jobs and %v", got.Len(), got.err)
 	}
 }
+
+func TestTheShortCutForISOReadsAsTheGeneralParserDoes(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		text := []byte(rapid.StringMatching(`\d{4}-[01]\d-[0-3]\d[T ][0-2]\d:[0-6]\d:[0-6]\d([.,]\d{1,20})?Z?`).Draw(t, "text"))
+		got, isISO := parseISO(text)
+		if want, ok := parseAnyStamp(text); isISO && (!ok || got != want) {
+			t.Fatalf("got %+v, want %+v", got, want)
+		}
+	})
+}

@@ -187,7 +187,8 @@ func rotated(path string) (files []oldFile) {
 		suffix, after := strings.CutPrefix(e.Name(), base)
 		infix, within := strings.CutPrefix(strings.TrimSuffix(e.Name(), extension), strings.TrimSuffix(base, extension))
 		// Within a name only a date counts, since app-1.log may be the log of another worker.
-		if !(after && rotation.MatchString(suffix)) && !(within && rotation.MatchString(infix) && len(infix) > len("20261218")) {
+		isRotated := after && rotation.MatchString(suffix) || within && rotation.MatchString(infix) && len(infix) > len("20261218")
+		if !isRotated {
 			continue
 		}
 		if info, err := e.Info(); err == nil {
