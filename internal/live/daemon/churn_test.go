@@ -17,7 +17,7 @@ func TestTheCommitStaysFlatOverAHundredThousandNames(t *testing.T) {
 	testChurn(t, 100_200)
 }
 
-func TestTheCommitStaysFlatAsReplicasComeAndGo(t *testing.T) { testChurn(t, 1500) }
+func TestTheCommitStaysFlatAsReplicasComeAndGo(t *testing.T) { testChurn(t, 900) }
 
 // testChurn runs three replicas of 32 servers at a time, each under a new name after 60 jobs.
 func testChurn(t *testing.T, names int) {

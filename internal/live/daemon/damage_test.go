@@ -208,6 +208,7 @@ func TestAStartWithoutCommitsKeepsWhatWasPublished(t *testing.T) {
 }
 
 func TestThetaDoesNotGoBackToItsStartWhileARunLearnsAgain(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	for _, lost := range [][]string{{"commits"}, {"commits", "jobs"}} {
 		server, c := bustest.Start(t), intaketest.Config(t)
@@ -248,6 +249,9 @@ func TestALeaderRestoresWhatTheServerLoses(t *testing.T) {
 	t.Parallel()
 	for name, lose := range losses {
 		t.Run(name, func(t *testing.T) {
+			if name == "truncated" { // which waits for two restarts of the server
+				testkit.Long(t)
+			}
 			t.Parallel()
 			server := bustest.Start(t)
 			leader, _, before := pinnedRun(t, server)

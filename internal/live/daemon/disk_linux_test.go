@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
 )
 
@@ -42,6 +43,7 @@ func fill(t *testing.T, disk string) (empty func()) {
 }
 
 func TestAStopAndAStartOnAFullDisk(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	disk := smallDisk(t)
 	c := intaketest.Config(t, "nats.store="+filepath.Join(disk, "store"))

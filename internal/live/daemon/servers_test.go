@@ -63,6 +63,7 @@ func TestADaemonOnALeafNode(t *testing.T) {
 }
 
 func TestAFullAccountIsNamedAndWaitedOut(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	server := bustest.Start(t, bustest.Configured(t, bustest.Account("max_file: 4MB")))
 	c := intaketest.Config(t, "nats.max_bytes=2000000")
