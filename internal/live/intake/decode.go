@@ -84,10 +84,11 @@ type decoder struct {
 
 	wire wireJob
 	// Neighbouring jobs mostly have the same of these, and then share them.
-	instance  string
-	thetaText []byte
-	theta     []float64 // NaN where thetaText has no value
-	foreign   string    // a warning, if thetaText has another name in place of one of ours
+	instance     string
+	instanceText []byte // in JSON, once two jobs in a row have had it
+	thetaText    []byte
+	theta        []float64 // NaN where thetaText has no value
+	foreign      string    // a warning, if thetaText has another name in place of one of ours
 }
 
 func newDecoder(c *config.Config) *decoder {
@@ -105,14 +106,7 @@ func (d *decoder) decode(j *job, text []byte, assume func(queue.Time) []float64)
 		return errors.New("a job is a JSON object, and a message is one job or an array of jobs")
 	}
 	w, r := &d.wire, &j.Record
-	*w = wireJob{Theta: w.Theta[:0], Sojourn: w.Sojourn[:0]}
-	// The fast decoder works on raw pointers, so it gets only the plainest texts: a
-	// message that crashed it would be read again at every start.
-	unmarshal := fastjson.Unmarshal
-	if text[len(text)-1] != '}' || bytes.IndexByte(text, '\\') >= 0 || bytes.IndexByte(text, 0) >= 0 || !utf8.Valid(text) {
-		unmarshal = json.Unmarshal
-	}
-	if err := unmarshal(text, w); err != nil {
+	if err := d.unmarshal(text); err != nil {
 		return err
 	}
 	if err := w.fillTimes(); err != nil {
@@ -126,6 +120,9 @@ func (d *decoder) decode(j *job, text []byte, assume func(queue.Time) []float64)
 	}
 	if w.Instance != d.instance {
 		d.instance = strings.Clone(w.Instance) // or it would keep the whole text alive
+		d.instanceText = d.instanceText[:0]
+	} else if len(d.instanceText) == 0 {
+		d.instanceText, _ = json.Marshal(d.instance) // a string always has an encoding
 	}
 	r.Arrival, r.Instance = w.Arrival.Time, d.instance
 	if err := d.decodeVisits(r); err != nil {
@@ -142,6 +139,21 @@ func (d *decoder) decode(j *job, text []byte, assume func(queue.Time) []float64)
 	}
 	r.Theta = complete(r.Theta, assume(began))
 	return nil
+}
+
+// unmarshal fills d.wire, by the fastest means that is safe for the text.
+func (d *decoder) unmarshal(text []byte) error {
+	w := &d.wire
+	*w = wireJob{Theta: w.Theta[:0], Sojourn: w.Sojourn[:0]}
+	if d.decodeUsual(w, text) {
+		return nil
+	}
+	// The fast decoder works on raw pointers, so it gets only the plainest texts: a
+	// message that crashed it would be read again at every start.
+	if text[len(text)-1] != '}' || bytes.IndexByte(text, '\\') >= 0 || bytes.IndexByte(text, 0) >= 0 || !utf8.Valid(text) {
+		return json.Unmarshal(text, w)
+	}
+	return fastjson.Unmarshal(text, w)
 }
 
 func whole(theta []float64) bool { return !slices.ContainsFunc(theta, math.IsNaN) }

@@ -2,6 +2,8 @@ package intake
 
 import "bytes"
 
+var structural = [256]bool{'"': true, '[': true, '{': true, ']': true, '}': true, ',': true}
+
 // split appends the elements of a JSON array to parts, and anything else whole.
 // It matches brackets and checks nothing more, so that one broken job, such as
 // one with a bare NaN, does not take the others of its message with it.
@@ -18,6 +20,9 @@ func split(parts [][]byte, message []byte) [][]byte {
 		from = min(to+1, len(message))
 	}
 	for i := 1; i < len(message); i++ {
+		if !structural[message[i]] {
+			continue // as for most bytes, at less cost than the switch
+		}
 		switch message[i] {
 		case '"':
 			for i++; i < len(message) && message[i] != '"'; i++ {

@@ -1,7 +1,6 @@
 package intake
 
 import (
-	"bytes"
 	"fmt"
 	"math"
 	"strconv"
@@ -23,8 +22,8 @@ func (s *stamp) UnmarshalJSON(text []byte) error {
 	if string(text) == "null" {
 		return nil
 	}
-	s.Time, s.set = plainSeconds(text)
-	if s.set {
+	if t, length := plainSeconds(text); length == len(text) {
+		s.Time, s.set = t, true
 		return nil
 	}
 	if len(text) > 1 && text[0] == '"' {
@@ -43,18 +42,31 @@ func (s *stamp) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// plainSeconds reads digits with a point. It takes the two parts apart,
-// since one float64 would round an epoch time to 238 ns.
-func plainSeconds(text []byte) (queue.Time, bool) {
-	const mostDecimals = 19 // that fit a uint64
-	whole, decimals, _ := bytes.Cut(text, []byte("."))
-	kept := min(len(decimals), mostDecimals)
-	seconds, err := strconv.ParseUint(string(whole), 10, 64)
-	if err != nil || seconds >= maxSeconds || kept == 0 || len(bytes.TrimLeft(decimals[kept:], "0123456789")) > 0 {
-		return queue.Time{}, false
+// plainSeconds reads the digits with a point that text begins with, and returns their
+// length, or 0. It takes the two parts apart, since one float64 would round an epoch time to 238 ns.
+func plainSeconds(text []byte) (t queue.Time, length int) {
+	const mostWhole, mostDecimals = 12, 19 // digits: below maxSeconds, and that fit a uint64
+	seconds, whole := digits(text, mostWhole)
+	if whole == 0 || whole == len(text) || text[whole] != '.' {
+		return t, 0
 	}
-	fraction, err := strconv.ParseUint(string(decimals[:kept]), 10, 64)
-	return queue.Time{Sec: int64(seconds)}.Add(float64(fraction) / math.Pow10(kept)), err == nil
+	fraction, kept := digits(text[whole+1:], mostDecimals)
+	if kept == 0 {
+		return t, 0
+	}
+	_, further := digits(text[whole+1+kept:], len(text))
+	return queue.Time{Sec: int64(seconds)}.Add(float64(fraction) / math.Pow10(kept)), whole + 1 + kept + further
+}
+
+// digits reads up to so many leading digits, and says how many there were.
+func digits(text []byte, most int) (value uint64, n int) {
+	for _, c := range text[:min(len(text), most)] {
+		if c-'0' > 9 {
+			break
+		}
+		value, n = 10*value+uint64(c-'0'), n+1
+	}
+	return value, n
 }
 
 func timeOf(t time.Time) queue.Time {
