@@ -1,38 +1,12 @@
 package experiment
 
 import (
-	"cmp"
-	"math"
 	"slices"
 
 	"github.com/thetad/thetad/internal/tuner/observed"
 	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/optimizer"
 	"github.com/thetad/thetad/queue"
-)
-
-const (
-	// A trial measures leastJobs jobs, or lengthFactor·√N after N jobs, up to
-	// mostJobs. Short trials get θ on its way. But each understates the slope by
-	// what it leaves to the next, so they must grow for that bias to fade.
-	leastJobs, lengthFactor, mostJobs = 150, 5, 8000
-	// leastSlow is how many slow jobs a trial would have at the target for a share.
-	leastSlow = 3
-	// A hold is longer than a side by one side for each roundsPerHold rounds, up to
-	// longestHold sides. So trials grow rare as θ settles, and never cease.
-	roundsPerHold, longestHold = 6, 16
-
-	// A trial may cost harmJobs times the objective, or harmPart of what its jobs
-	// would have cost at the centre, beyond twice the objective for each job. A
-	// smaller budget ends sound trials for a burst of slow jobs, which biases θ.
-	harmJobs, harmPart = 60, 0.25
-	// harmSlow is the least such budget for a share, in slow jobs.
-	harmSlow = 15
-	// A mean sojourn of alarmFactor times the centre's is a backlog, if it is also
-	// twice the worst that the service has recovered from by itself.
-	alarmFactor = 5
-	// After this many holds in a row have hurt, the service is taken to have changed.
-	mostHurts = 3
 )
 
 // Experiment is one run. Its state survives [encoding/json] between any two jobs
@@ -136,12 +110,19 @@ func (e *Experiment) Add(j *observed.Job, t observed.Tally) bool {
 	e.note(j, s)
 	if stalled && !slices.Equal(e.Trial.Setting, e.Good) {
 		e.end(result{Setting: e.Trial.Setting, Ending: hurt})
-	} else if e.Matches(j.Theta, e.Trial.Setting) {
+	} else if e.Matches(j.Theta, e.Trial.Setting) || e.fromBacklog(s) {
 		e.measure(s)
 	} else {
 		e.stray(s)
 	}
 	return e.N > n
+}
+
+// fromBacklog reports whether jobs were already waiting when a stride out of an
+// overload began. They carry an earlier θ if they took it on arrival, and to wait
+// for those that do not would let the backlog grow ever longer.
+func (e *Experiment) fromBacklog(s stretch) bool {
+	return e.Trial.Backlog && len(e.Centre) == 1 && s.MeanSojourn() > e.Trial.Progress.Elapsed+s.Seconds
 }
 
 // measure takes jobs that had the trial's setting.
@@ -192,173 +173,6 @@ func (e *Experiment) end(r result) {
 		e.endSide(r)
 	default:
 		e.endHold(r)
-	}
-}
-
-// length returns the number of jobs for a side.
-func (e *Experiment) length() float64 {
-	if e.problem.Batch != nil {
-		return e.writtenLength()
-	}
-	jobs := max(min(lengthFactor*math.Sqrt(e.Age), mostJobs), leastJobs)
-	if e.problem.Optimizer.HasTarget && e.problem.Gradient.Measure.Share() {
-		jobs = max(jobs, leastSlow/e.problem.Optimizer.Target)
-	}
-	if e.Base.Ending == complete {
-		jobs = max(jobs, (1+2*burnIn)*leastSojourns*e.Base.inSystem())
-	}
-	if e.Searched {
-		return max(jobs, 2*leastJobs, e.Lag) // differences are now small, and most jobs must not go to waiting
-	}
-	return max(jobs, e.Lag/3, leastJobs*min(float64(len(e.Centre)), 4))
-}
-
-// writtenLength returns the written batch.
-func (e *Experiment) writtenLength() float64 {
-	const fallback = 100 // for a formula that has left the numbers
-	batch := e.problem.Batch(float64(e.N + 1))
-	if !(batch < 1e15) {
-		batch = fallback
-	}
-	return max(math.Round(batch), 1)
-}
-
-func (e *Experiment) begin(setting []float64, length float64) {
-	changes := e.Trial.Setting != nil && !slices.Equal(setting, e.Trial.Setting)
-	e.Trial = trial{Setting: setting, Length: length, BurnIn: burnIn * length, Alarm: e.Alarm, Draining: e.Aftermath}
-	if e.Seen == 0 && e.problem.Batch == nil {
-		e.Trial.BurnIn = leastJobs // the service may be filling up
-	}
-	if changes {
-		e.Trial.Settle = e.problem.Settle
-	}
-	if e.problem.Batch != nil && !e.Aftermath {
-		e.Trial.Exact = true
-	} else if e.Base.Ending == complete && changes {
-		e.Trial.Linger = 2 * e.Base.MeanSojourn()
-	}
-	e.Aftermath = false
-}
-
-func (e *Experiment) beginSide(setting []float64) {
-	e.IsSide = true
-	if e.Base.Ending == overloaded {
-		e.begin(setting, max(leastJobs, e.Base.Failed))
-		e.Trial.Backlog = true
-		return
-	}
-	e.begin(setting, e.length())
-	if !e.Trial.Draining {
-		e.Trial.Limit = e.harmLimit(setting, e.Base.Measure())
-	}
-}
-
-func (e *Experiment) beginHold() {
-	e.IsSide = false
-	length := e.length()
-	switch {
-	case e.Overloads > 0:
-		// No stride has helped. So the next try can wait ever longer, and a long delay
-		// may be how the service now is.
-		length, e.Alarm = math.Ldexp(leastJobs, min(e.Overloads, 6)), 0
-	case e.Aftermath:
-		length = leastJobs // to find out soon whether the centre is overloaded too
-	case e.problem.Batch == nil && !e.problem.Optimizer.HasTarget && !e.Trial.Draining:
-		length *= min(max(e.Rounds/roundsPerHold, 1), longestHold)
-	}
-	e.begin(e.Centre, length)
-	if e.Base.Ending == complete && !e.Trial.Draining {
-		e.Trial.Limit = e.harmLimit(e.Centre, e.Base.Measure())
-	}
-}
-
-// harmLimit returns the limit for a trial at a setting, given the measure at the centre.
-func (e *Experiment) harmLimit(setting []float64, measure float64) harmLimit {
-	var scale, dearer float64
-	if o := &e.problem.Optimizer; o.HasTarget {
-		measure = max(measure, o.Target)
-		scale = measure
-	} else {
-		scale, dearer = e.scale(e.Base), e.cost(setting)-e.cost(e.Base.Setting)
-	}
-	limit := harmLimit{
-		Level:  measure + scale - min(dearer, 0),
-		Budget: scale * max(harmJobs+2*e.Base.inSystem(), harmPart*e.length()),
-		// However cheap a setting is, it hurts if it makes jobs fail.
-		Failure: 10 * scale, Failing: 2 * e.Base.FailedShare(),
-	}
-	if e.problem.Gradient.Measure.Share() {
-		limit.Budget = max(limit.Budget, harmSlow)
-	}
-	return limit
-}
-
-// endHold takes the result of a hold.
-func (e *Experiment) endHold(r result) {
-	followsTarget := e.problem.Optimizer.HasTarget && !e.written()
-	switch {
-	case !slices.Equal(e.Centre, e.Good) && (r.Ending == overloaded || r.Ending == hurt && (r.Jobs == 0 || r.failing())):
-		e.retreat()
-	case r.Ending == overloaded && !e.written():
-		overloads := e.Overloads + 1
-		e.forget()
-		e.Base, e.Overloads = r, overloads
-		e.beginSearch()
-	case r.Ending == hurt:
-		e.Hurts++
-		if followsTarget && !r.failing() {
-			e.step()
-		} else if e.Hurts >= mostHurts {
-			e.forget()
-			e.Base = result{}
-		}
-		e.Aftermath = true
-		e.beginHold()
-	case e.Trial.Draining && !followsTarget:
-		e.Overloads = 0
-		e.beginHold() // that one was too short to compare with
-	default:
-		e.Good, e.Overloads, e.Hurts = e.Centre, 0, 0
-		e.Round.Drained = e.Trial.Draining && r.Measure() <= e.problem.Optimizer.Target
-		e.adopt(r)
-		if e.Searched || !e.searches() {
-			e.Searched = true
-			e.beginSides()
-		} else {
-			e.beginSearch()
-		}
-	}
-}
-
-// retreat goes back from a new centre that has proved harmful.
-func (e *Experiment) retreat() {
-	bad := e.Centre
-	e.restartAt(e.Good)
-	e.fenceOff(e.Good, bad)
-	e.Target.Memory, e.Aftermath = max(e.Target.Memory, e.length()), true
-	e.beginHold()
-}
-
-// adopt takes a measurement at the centre as what is usual there.
-func (e *Experiment) adopt(r result) {
-	e.Base = r
-	if r.Ending != complete || e.Trial.Draining && e.Level.Jobs > 0 {
-		return
-	}
-	// The level rests on the last third of the jobs since the search.
-	l := &e.Level
-	l.Jobs = min(l.Jobs, e.Age/3) + r.Jobs
-	if !e.Searched {
-		l.Jobs = r.Jobs
-	}
-	weight := r.Jobs / l.Jobs
-	l.Measure += weight * (r.Measure() - l.Measure)
-	l.Sojourn += weight * (r.MeanSojourn() - l.Sojourn)
-	l.Scale += weight * (e.scale(r) - l.Scale)
-	e.First, e.Worst = cmp.Or(e.First, l.Sojourn), max(e.Worst, e.Shifts.worst())
-	e.Alarm = max(alarmFactor*l.Sojourn, 2*e.Worst)
-	if o := &e.problem.Optimizer; o.HasTarget {
-		e.Alarm = max(e.Alarm, cmp.Or(e.problem.Gradient.Threshold, 2*o.Target)) // a delay that is asked for is none
 	}
 }
 

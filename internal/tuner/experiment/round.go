@@ -110,6 +110,9 @@ func (e *Experiment) endSide(r result) {
 	} else if e.written() {
 		e.adopt(r) // the nearest thing to a hold
 	}
+	if f := &e.Fences[planned.Parameter][planned.Side]; f.Until < e.Seen && f.Raised > 1 {
+		f.Raised--
+	}
 	e.Round.Pairs[planned.Parameter][planned.Side] = r
 	e.nextSide()
 }

@@ -85,7 +85,7 @@ func (e *Experiment) stride() {
 		if e.Base.Ending != overloaded {
 			sizes = e.offsetWithin(s.Parameter, numeric.Clamp(sizes, -cmp.Or(s.Longest, 1), cmp.Or(s.Longest, 1)))
 		}
-		if side := e.beside(e.Centre, s.Parameter, sizes); !e.Matches(side, e.Centre) {
+		if side := e.beside(e.Centre, s.Parameter, sizes); !e.Matches(side, e.Centre) && !(s.Turned && e.forbidden(s.Parameter, s.Direction)) {
 			e.beginSide(side)
 			return
 		}
@@ -123,7 +123,11 @@ func (e *Experiment) turn() {
 // endStride takes the result of a stride.
 func (e *Experiment) endStride(r result) {
 	e.N, e.Used = e.N+1, e.Seen
-	if e.better(r, e.Base) {
+	better := e.better(r, e.Base)
+	if e.Base.Ending == overloaded && (better || e.Search.Turned) {
+		e.noteWayOut(better)
+	}
+	if better {
 		rescued := e.Base.Ending == overloaded && r.Ending != overloaded
 		e.Search.Longest = 0
 		if growth := r.MeanSojourn()/e.Base.MeanSojourn() - 1; growth > 0 {
@@ -134,9 +138,6 @@ func (e *Experiment) endStride(r result) {
 		e.Search.Run++
 		e.restartAt(r.Setting)
 		if rescued {
-			if slope := &e.Slopes[e.Search.Parameter]; slope.Mean*e.Search.Direction > 0 {
-				*slope = average{} // the way out has refuted it
-			}
 			e.fenceOff(e.towards(e.Search.Origin, r.Setting, stride/2), e.Search.Origin)
 			e.Search, e.Aftermath, e.Overloads = nil, true, 0
 			e.beginHold()
@@ -151,6 +152,18 @@ func (e *Experiment) endStride(r result) {
 	e.stride()
 }
 
+// noteWayOut keeps the direction that a stride in an overload has shown to be faster.
+func (e *Experiment) noteWayOut(better bool) {
+	slope, slower := &e.Slopes[e.Search.Parameter], e.Search.Direction
+	if better {
+		slower = -slower
+	}
+	if slope.Mean*slower <= 0 {
+		*slope = average{}
+		slope.add(slower*leastGuess, 1)
+	}
+}
+
 // better reports whether a stride is an improvement on the centre.
 func (e *Experiment) better(side, centre result) bool {
 	if centre.Ending == overloaded {
@@ -158,7 +171,8 @@ func (e *Experiment) better(side, centre result) bool {
 		done, doneBefore := side.Jobs-side.Failed+1, centre.Jobs-centre.Failed+1
 		gain := math.Log(done / side.Seconds * centre.Seconds / doneBefore)
 		needed := throughputScore * math.Sqrt(1/done+1/doneBefore)
-		if len(e.Centre) == 1 && !e.Search.Turned && !centre.failing() && side.Ending != hurt {
+		queued := !centre.failing() || centre.Jobs < leastSojourns*centre.inSystem() // as it is with timeouts
+		if len(e.Centre) == 1 && !e.Search.Turned && queued && side.Ending != hurt {
 			needed = -needed // there is one likely way out, and it is taken unless it plainly fails
 		}
 		return side.Ending == complete || gain > needed

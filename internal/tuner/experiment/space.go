@@ -21,8 +21,8 @@ const (
 	// A fence stands this part of the way from a good setting to one that hurt.
 	fencePlace = 0.6
 	// A first fence stands for this many trials' jobs, and each further one on that
-	// side for twice as many, up to mostRaised times.
-	fenceTrials, mostRaised = 30, 10
+	// side for twice as many, up to mostRaised times. A side that ends well halves that again.
+	fenceTrials, mostRaised = 30, 7
 )
 
 // A fence keeps a parameter away from a setting that hurt, for a while.
@@ -83,7 +83,9 @@ func (e *Experiment) blame(r result) bool {
 	if doubtful {
 		e.Forgiven = !e.Forgiven
 	}
-	if doubtful && e.Forgiven {
+	// Where the centre misses a target itself, the way to more capacity must stay open.
+	missing := e.problem.Optimizer.HasTarget && e.Target.Missed > 0
+	if doubtful && (e.Forgiven || missing) {
 		return false
 	}
 	e.fenceOff(e.Centre, r.Setting)

@@ -20,11 +20,12 @@ type record struct {
 	Used  float64 `json:"used"`  // those up to the last iteration
 	Total float64 `json:"total"` // the objective, summed over Seen
 
-	Level   level   `json:"level"`
-	Gap     float64 `json:"gap"`     // the recent mean time between jobs
-	First   float64 `json:"first"`   // the mean sojourn of the first hold
-	Assumed bool    `json:"assumed"` // whether the latest job gave no θ
-	Tried   []Tried `json:"tried"`
+	Level    level   `json:"level"`
+	Gap      float64 `json:"gap"`      // the recent mean time between jobs
+	First    float64 `json:"first"`    // the mean sojourn of the first hold
+	Quickest float64 `json:"quickest"` // the least mean sojourn of a centre, which stands for that without a queue
+	Assumed  bool    `json:"assumed"`  // whether the latest job gave no θ
+	Tried    []Tried `json:"tried"`
 
 	costAt  []float64 // the θ of the latest job,
 	jobCost float64   // and the cost there

@@ -13,12 +13,6 @@ const (
 	// θ aims to stand margin sizes on the safe side, so that noise does not have the
 	// target missed half of the time, and at no less than leastAim of the target.
 	margin, leastAim = 0.012, 0.8
-	// guessedElasticity is that of the guide until sides have measured it. The guess
-	// weighs as much as a first few rounds, which are mostly noise.
-	guessedElasticity, guessWeight = 3, 10
-	// The elasticity is kept within these. A smaller one would make the steps
-	// wild, and a larger one comes from a single burst.
-	leastElasticity, mostElasticity = 0.4, 20
 	// targetFactor is a in the gain. It is above gainFactor, since the elasticity
 	// is known less well than a curvature.
 	targetFactor = 3
@@ -67,57 +61,6 @@ type targetGain struct {
 func (e *Experiment) excess() float64 {
 	aim := max(1-margin*e.steepness()*floats.Norm(e.elasticities(), 2), leastAim)
 	return e.Round.All.Measure() / (aim * e.problem.Optimizer.Target)
-}
-
-// steepness returns how many times as elastic as its guide the measure is. If the
-// sojourn has an exponential tail and mean m, then log P(slow) = −threshold/m, and
-// the guide grows as m².
-func (e *Experiment) steepness() float64 {
-	if !e.problem.Gradient.Measure.Share() {
-		return 1
-	}
-	return max(-math.Log(e.problem.Optimizer.Target)/2, 1)
-}
-
-// elasticities returns g. It takes dearer to be faster unless the sides plainly deny
-// it while the target is being missed, since a wrong sign would drive θ into overload.
-func (e *Experiment) elasticities() []float64 {
-	g, costSlope := make([]float64, len(e.Centre)), e.costSlope(e.Centre)
-	length := floats.Norm(costSlope, 2)
-	for p, slope := range e.Slopes {
-		g[p] = slope.Mean
-		denied := slope.Mean*costSlope[p] > 0 && slope.clear() && (e.Target.Missed > 1 || len(g) > 1)
-		if costSlope[p] != 0 && !denied {
-			guess := -guessedElasticity * costSlope[p] / length
-			g[p] = guess * max(slope.with(guess, guessWeight)/guess, 0.01)
-		}
-	}
-	if length := floats.Norm(g, 2); length > 0 {
-		floats.Scale(max(length, leastElasticity)/length, g)
-	}
-	return g
-}
-
-// targetOffset returns an offset over which the measure about doubles.
-func (e *Experiment) targetOffset(p int) float64 {
-	return math.Ln2 / (e.steepness() * math.Abs(e.elasticities()[p]))
-}
-
-// safeSides returns the centre and a side on which it is thought to be faster, if
-// there is one. At its target, the centre has no room on the other.
-func (e *Experiment) safeSides(p int, offset float64) (pair [2][]float64, ok bool) {
-	if !e.problem.Optimizer.HasTarget || e.written() {
-		return pair, false
-	}
-	slower := e.elasticities()[p]
-	side := e.beside(e.Centre, p, e.offsetWithin(p, -math.Copysign(offset, slower)))
-	if slower == 0 || e.Matches(side, e.Centre) {
-		return pair, false
-	}
-	if slower > 0 {
-		return [2][]float64{side, e.Centre}, true
-	}
-	return [2][]float64{e.Centre, side}, true
 }
 
 // targetNeedsSides reports whether this round is to have sides. With one parameter
@@ -200,11 +143,13 @@ func (e *Experiment) owe(from []float64, jobs float64) {
 			f.Until = max(f.Until, e.Seen+1)
 		}
 	}
-	for p := range e.Fences {
-		for side, f := range e.Fences[p] {
-			if f.Until > e.Seen {
-				e.Fences[p][side].Until = max(f.Until, min(f.Until+jobs, e.Seen+owedTrials*e.length()))
-			}
+	for p, slower := range e.elasticities() {
+		f := &e.Fences[p][0]
+		if slower > 0 {
+			f = &e.Fences[p][1]
+		}
+		if f.Until > e.Seen {
+			f.Until = max(f.Until, min(f.Until+jobs, e.Seen+owedTrials*e.length()))
 		}
 	}
 }
@@ -248,7 +193,11 @@ func (g *targetGain) note(excess, jobs float64, turned, still bool) {
 
 // targetMoved follows a step from the given centre.
 func (e *Experiment) targetMoved(from []float64) {
-	faster := floats.Dot(e.elasticities(), e.inSizes(from, e.Centre)) < 0
+	change := floats.Dot(e.elasticities(), e.inSizes(from, e.Centre))
+	faster := change < 0
+	for p := range e.Slopes {
+		e.Slopes[p].fade(math.Exp(-math.Abs(change))) // they were measured at another delay
+	}
 	if faster || e.distance(from, e.Centre) <= leastOffset {
 		e.Good = e.Centre
 	}

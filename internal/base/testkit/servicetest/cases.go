@@ -15,6 +15,7 @@ type Case struct {
 	Price, Best float64
 	// A job that takes longer than Slow is slow, and 1% are at x = Least.
 	Slow, Least float64
+	Overloaded  float64 // an x at which nearly all are
 }
 
 // Config returns the configuration that tunes the case for its price or, with a
@@ -64,30 +65,51 @@ func cores(n float64) func(int, float64) float64 {
 // The seven standard cases. Best and Least are from 10⁶ jobs at each of 41 settings.
 var (
 	// Plain is one server of speed x.
-	Plain = Case{"plain", Service{Rate: 100, Work: exponential(0.01), Capacity: speed, Slots: one}, 1.05, 6, 4, 0, 0.01, 2, 0.05, 1.91}
+	Plain = Case{
+		Name: "plain", Service: Service{Rate: 100, Work: exponential(0.01), Capacity: speed, Slots: one},
+		Min: 1.05, Max: 6, Start: 4, Price: 0.01, Best: 2, Slow: 0.05, Least: 1.91, Overloaded: 0.7,
+	}
 	// Sharing shares a capacity x among jobs of very different sizes.
-	Sharing = Case{"sharing", Service{Rate: 100, Capacity: speed, Work: func(r *rand.Rand, _ float64) float64 {
-		const sigma = 1.3
-		return 0.01 * math.Exp(sigma*r.NormFloat64()-sigma*sigma/2)
-	}}, 1.05, 6, 4, 0, 0.01, 2, 0.1, 1.99}
+	Sharing = Case{
+		Name: "sharing", Service: Service{Rate: 100, Capacity: speed, Work: func(r *rand.Rand, _ float64) float64 {
+			const sigma = 1.3
+			return 0.01 * math.Exp(sigma*r.NormFloat64()-sigma*sigma/2)
+		}},
+		Min: 1.05, Max: 6, Start: 4, Price: 0.01, Best: 2, Slow: 0.1, Least: 1.99, Overloaded: 0.7,
+	}
 	// Quota may run for the part x of each tenth of a second.
-	Quota = Case{"quota", Service{Rate: 100, Work: exponential(0.003), Capacity: cores(1), Period: 0.1}, 0.35, 1, 0.9, 0, 0.03, 0.47, 0.1, 0.406}
+	Quota = Case{
+		Name: "quota", Service: Service{Rate: 100, Work: exponential(0.003), Capacity: cores(1), Period: 0.1},
+		Min: 0.35, Max: 1, Start: 0.9, Price: 0.03, Best: 0.47, Slow: 0.1, Least: 0.406, Overloaded: 0.2,
+	}
 	// Cache misses less often the larger x is.
-	Cache = Case{"cache", Service{Rate: 100, Capacity: cores(2), Work: func(r *rand.Rand, theta float64) float64 {
-		if r.Float64() < 2.5/math.Sqrt(theta) {
-			return 0.001 + 0.03*r.ExpFloat64()
-		}
-		return 0.001
-	}}, 20, 4000, 2000, 0, 0.00001, 283, 0.07, 750}
+	Cache = Case{
+		Name: "cache", Service: Service{Rate: 100, Capacity: cores(2), Work: func(r *rand.Rand, theta float64) float64 {
+			if r.Float64() < 2.5/math.Sqrt(theta) {
+				return 0.001 + 0.03*r.ExpFloat64()
+			}
+			return 0.001
+		}},
+		Min: 20, Max: 4000, Start: 2000, Price: 0.00001, Best: 283, Slow: 0.07, Least: 750, Overloaded: 7,
+	}
 	// Closed has users who wait for their answers.
-	Closed = Case{"closed", Service{Users: 20, Think: 0.15, Work: exponential(0.01), Capacity: speed}, 0.5, 8, 6, 0, 0.02, 1.74, 0.06, 2.13}
+	Closed = Case{
+		Name: "closed", Service: Service{Users: 20, Think: 0.15, Work: exponential(0.01), Capacity: speed},
+		Min: 0.5, Max: 8, Start: 6, Price: 0.02, Best: 1.74, Slow: 0.06, Least: 2.13, Overloaded: 0.5,
+	}
 	// Thrash is a pool of x that gets less done when it is too large.
-	Thrash = Case{"thrash", Service{Users: 80, Think: 0.2, Work: exponential(0.02), Slots: whole, Capacity: func(serving int, _ float64) float64 {
-		n := float64(serving)
-		return n / (1 + 0.05*(n-1) + 0.006*n*(n-1))
-	}}, 1, 64, 40, 1, 0, 12, 0, 0}
+	Thrash = Case{
+		Name: "thrash", Service: Service{Users: 80, Think: 0.2, Work: exponential(0.02), Slots: whole, Capacity: func(serving int, _ float64) float64 {
+			n := float64(serving)
+			return n / (1 + 0.05*(n-1) + 0.006*n*(n-1))
+		}},
+		Min: 1, Max: 64, Start: 40, Resolution: 1, Best: 12,
+	}
 	// Daily has a load that swings by half.
-	Daily = Case{"daily", Service{Rate: 100, Swing: 50, Work: exponential(0.01), Capacity: speed}, 1.6, 8, 5, 0, 0.01, 2.25, 0, 0}
+	Daily = Case{
+		Name: "daily", Service: Service{Rate: 100, Swing: 50, Work: exponential(0.01), Capacity: speed},
+		Min: 1.6, Max: 8, Start: 5, Price: 0.01, Best: 2.25,
+	}
 )
 
 // Standard lists them.
@@ -96,23 +118,44 @@ var Standard = []Case{Plain, Sharing, Quota, Cache, Closed, Thrash, Daily}
 // Further are cases of other kinds, with the same method for Best and Least.
 var Further = []Case{
 	// The optimum is at a load of 0.85.
-	{"busy", Service{Rate: 100, Work: exponential(0.01), Capacity: speed, Slots: one}, 0.5, 6, 2, 0, 0.32, 1.177, 0.25, 1.184},
+	{
+		Name: "busy", Service: Service{Rate: 100, Work: exponential(0.01), Capacity: speed, Slots: one},
+		Min: 0.5, Max: 6, Start: 2, Price: 0.32, Best: 1.177, Slow: 0.25, Least: 1.184,
+	},
 	// The range spans a factor of 200, and the start is in overload.
-	{"wide", Service{Rate: 100, Work: exponential(0.01), Capacity: speed}, 0.25, 50, 0.5, 0, 0.01, 2, 0.1, 1.66},
+	{
+		Name: "wide", Service: Service{Rate: 100, Work: exponential(0.01), Capacity: speed},
+		Min: 0.25, Max: 50, Start: 0.5, Price: 0.01, Best: 2, Slow: 0.1, Least: 1.66,
+	},
 	// A few replicas, of which three are overloaded.
-	{"replicas", Service{Rate: 100, Work: exponential(0.032), Capacity: cores(1000), Slots: whole}, 1, 32, 16, 1, 0.005, 5, 0.18, 5},
+	{
+		Name: "replicas", Service: Service{Rate: 100, Work: exponential(0.032), Capacity: cores(1000), Slots: whole},
+		Min: 1, Max: 32, Start: 16, Resolution: 1, Price: 0.005, Best: 5, Slow: 0.18, Least: 5,
+	},
 	// Hundreds of workers, so that hundreds of jobs are in service at once.
-	{"pool", Service{Rate: 20_000, Work: exponential(0.01), Capacity: cores(1000), Slots: whole}, 50, 1000, 600, 1, 0.00002, 216, 0, 0},
+	{
+		Name: "pool", Service: Service{Rate: 20_000, Work: exponential(0.01), Capacity: cores(1000), Slots: whole},
+		Min: 50, Max: 1000, Start: 600, Resolution: 1, Price: 0.00002, Best: 216,
+	},
 	// A delay of x gathers jobs into batches, which share a fixed cost.
-	{"batching", Service{
-		Rate: 100, Capacity: cores(1), Slots: one,
-		Work:  func(r *rand.Rand, theta float64) float64 { return (0.001 + 0.008/(1+300*theta)) * r.ExpFloat64() },
-		Delay: func(r *rand.Rand, theta float64) float64 { return theta * r.Float64() },
-	}, 0, 0.2, 0.1, 0, 0, 0.0083, 0, 0},
+	{
+		Name: "batching", Service: Service{
+			Rate: 100, Capacity: cores(1), Slots: one,
+			Work:  func(r *rand.Rand, theta float64) float64 { return (0.001 + 0.008/(1+300*theta)) * r.ExpFloat64() },
+			Delay: func(r *rand.Rand, theta float64) float64 { return theta * r.Float64() },
+		},
+		Max: 0.2, Start: 0.1, Best: 0.0083,
+	},
 	// A quota on jobs of one size. It does nothing until it is nearly all used, and then a backlog builds slowly.
-	{"cliff", Service{
-		Rate: 100, Capacity: cores(1), Period: 0.1, Work: func(*rand.Rand, float64) float64 { return 0.0033 },
-	}, 0.2, 2, 1, 0, 0.03, 0.47, 0.1, 0.385},
+	{
+		Name: "cliff", Service: Service{
+			Rate: 100, Capacity: cores(1), Period: 0.1, Work: func(*rand.Rand, float64) float64 { return 0.0033 },
+		},
+		Min: 0.2, Max: 2, Start: 1, Price: 0.03, Best: 0.47, Slow: 0.1, Least: 0.385,
+	},
 	// Five jobs a second.
-	{"slow", Service{Rate: 5, Work: exponential(0.2), Capacity: speed}, 1.05, 6, 1.3, 0, 0.2, 2, 0, 0},
+	{
+		Name: "slow", Service: Service{Rate: 5, Work: exponential(0.2), Capacity: speed},
+		Min: 1.05, Max: 6, Start: 1.3, Price: 0.2, Best: 2,
+	},
 }

@@ -69,7 +69,10 @@ func (c Case) Curve(jobs int) func(x float64) float64 {
 		return run.(func() float64)()
 	}
 	return func(x float64) float64 {
-		if c.Resolution > 0 || x == 0 {
+		if c.Resolution > 0 {
+			return at(c.Resolution * math.Round(x/c.Resolution))
+		}
+		if x == 0 {
 			return at(x)
 		}
 		const spacing = 0.03

@@ -1,0 +1,190 @@
+package daemon
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/base/testkit/servicetest"
+)
+
+// These tests give the tables of docs/experiment.md.
+
+const (
+	accuracySeeds = 40
+	curveJobs     = 1_000_000 // at each fixed setting
+)
+
+// figures are the results of one figure over the seeds, in per cent.
+type figures []float64
+
+func (f *figures) add(share float64) { *f = append(*f, 100*share) }
+func (f figures) median() float64    { return servicetest.Quantile(f, 0.5) }
+func (f figures) ninth() float64     { return servicetest.Quantile(f, 0.9) }
+func (f figures) String() string     { return fmt.Sprintf("%.2f (%.2f)", f.median(), slices.Max(f)) }
+
+func eachCase(t *testing.T, test func(*testing.T, servicetest.Case)) {
+	testkit.Long(t)
+	for _, c := range servicetest.Standard {
+		t.Run(c.Name, func(t *testing.T) {
+			t.Parallel()
+			test(t, c)
+		})
+	}
+}
+
+// costTable is the excess of the objective, at the recommended θ and over the run, after 30,000 and 200,000 jobs.
+type costTable struct {
+	final, paid        [2]figures
+	intervals, covered int
+}
+
+func measureCost(t *testing.T, c servicetest.Case, objective func(float64) float64, times int, prepare func(*rig), sets ...string) (table costTable) {
+	best := objective(c.Best)
+	for seed := range accuracySeeds {
+		r := newRig(t, c, false, seed+1, sets...)
+		prepare(r)
+		sum, jobs := 0.0, 0
+		for i, upTo := range [...]int{30_000 * times, 200_000 * times} {
+			sum += r.Run(upTo-jobs).Objective * float64(upTo-jobs)
+			jobs = upTo
+			table.final[i].add(objective(r.recommended())/best - 1)
+			table.paid[i].add(sum/float64(jobs)/best - 1)
+		}
+		if interval, ok := r.update().Interval["x"]; ok {
+			table.intervals++
+			if interval[0] <= c.Best && c.Best <= interval[1] {
+				table.covered++
+			}
+		}
+	}
+	return table
+}
+
+func (c costTable) String() string {
+	return fmt.Sprintf("final %v, %v, nine in ten %.2f; paid %v, %v; %d of %d intervals cover",
+		c.final[0], c.final[1], c.final[1].ninth(), c.paid[0], c.paid[1], c.covered, c.intervals)
+}
+
+func (c costTable) holds() bool {
+	return c.final[0].median() <= 1.5 && c.final[1].median() <= 1 && c.final[1].ninth() <= 3 && c.paid[0].median() <= 13 && c.paid[1].median() <= 4
+}
+
+func TestExperimentAccuracyUnderACost(t *testing.T) {
+	eachCase(t, func(t *testing.T, c servicetest.Case) {
+		objective := c.Curve(curveJobs)
+		jobs := measureCost(t, c, objective, 1, func(*rig) {})
+		t.Log("jobs:", jobs)
+		// Of n honest 95% intervals, one may well miss, however small n is.
+		if !jobs.holds() || c.Swing == 0 && jobs.intervals-jobs.covered > max(1, jobs.intervals*15/100) {
+			t.Error("that is too far off")
+		}
+
+		late := measureCost(t, c, objective, 2, func(r *rig) { r.silent, r.Late, r.Batch = true, 5, 20 }, "live.settle=6s")
+		t.Log("late:", late)
+		if !late.holds() {
+			t.Error("that is too far off")
+		}
+
+		summaries := measureCost(t, c, objective, 1, func(r *rig) { r.summaries = 5 })
+		t.Logf("summaries: %v; paid %.2f and %.2f times that from jobs", summaries,
+			summaries.paid[0].median()/jobs.paid[0].median(), summaries.paid[1].median()/jobs.paid[1].median())
+		if summaries.paid[1].median() > 1.5*jobs.paid[1].median() {
+			t.Error("that is too dear")
+		}
+	})
+}
+
+func TestExperimentAccuracyOnFurtherServices(t *testing.T) {
+	testkit.Long(t)
+	for _, c := range servicetest.Further {
+		t.Run(c.Name, func(t *testing.T) {
+			t.Parallel()
+			objective := c.Curve(curveJobs)
+			var final figures
+			for seed := range accuracySeeds / 4 {
+				r := newRig(t, c, false, seed+1)
+				r.Run(200_000)
+				final.add(objective(r.recommended())/objective(c.Best) - 1)
+			}
+			t.Log("final", final)
+			if final.median() > 3 {
+				t.Error("that is too far off")
+			}
+		})
+	}
+}
+
+func TestExperimentAccuracyUnderATarget(t *testing.T) {
+	eachCase(t, func(t *testing.T, c servicetest.Case) {
+		if c.Least == 0 {
+			return
+		}
+		dearest := 115.0
+		if c.Name == servicetest.Cache.Name {
+			dearest = 140 // its curve is flat
+		}
+		for _, start := range []string{"usual", "overloaded", "summaries"} {
+			c := c
+			if start == "overloaded" {
+				c.Min, c.Start = c.Overloaded, c.Overloaded
+			}
+			var slow, theta, whole figures
+			for seed := range accuracySeeds {
+				r := newRig(t, c, true, seed+1)
+				if start == "summaries" {
+					r.summaries = 5
+				}
+				first, second := r.Run(100_000), r.Run(100_000)
+				slow.add(second.Slow)
+				theta.add(second.Theta / c.Least)
+				whole.add((first.Slow + second.Slow) / 2)
+			}
+			t.Logf("%s: second half %v slow, at %v of the least θ; whole run %v slow", start, slow, theta, whole)
+			if slow.ninth() > 1.3 || theta.ninth() > dearest || start != "overloaded" && whole.ninth() > 2 {
+				t.Error("that is too far off")
+			}
+		}
+	})
+}
+
+func TestExperimentAccuracyAfterAChange(t *testing.T) {
+	eachCase(t, func(t *testing.T, c servicetest.Case) {
+		busier, heavier := c, c
+		busier.Rate, busier.Swing, busier.Users = 2*c.Rate, 2*c.Swing, 2*c.Users
+		heavier.Work = func(r *rand.Rand, theta float64) float64 { return 2 * c.Work(r, theta) }
+		for i, after := range []servicetest.Case{busier, heavier} {
+			objective := after.Curve(curveJobs / 4)
+			best := least(after, objective)
+			var final figures
+			for seed := range accuracySeeds {
+				r := newRig(t, c, false, seed+1)
+				r.Run(40_000 + 1000*seed)
+				s := r.Service
+				s.Rate, s.Swing, s.Users, s.Work = after.Rate, after.Swing, after.Users, after.Work
+				r.Run(20_000)
+				final.add(objective(r.recommended())/best - 1)
+			}
+			t.Logf("twice the %s: final %v, nine in ten %.2f", [...]string{"load", "work"}[i], final, final.ninth())
+			if final.median() > 10 {
+				t.Error("that is too far off")
+			}
+		}
+	})
+}
+
+// least returns the least objective, coming from where the service is surely stable.
+func least(c servicetest.Case, objective func(float64) float64) float64 {
+	best := math.Inf(1)
+	for x := min(3*c.Best, c.Max); x >= c.Min; x *= 0.96 {
+		value := objective(x)
+		if value > 1.1*best {
+			break
+		}
+		best = min(best, value)
+	}
+	return best
+}
