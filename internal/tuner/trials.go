@@ -15,6 +15,10 @@ import (
 type experimenter struct {
 	Experiment *experiment.Experiment `json:"experiment"`
 	Service    *simulation            `json:"service,omitempty"` // nil on a live service
+	// Served counts the simulated jobs, and Used those up to the last iteration. The
+	// experiment's own count weighs each by its station's share.
+	Served int64 `json:"served,omitempty"`
+	Used   int64 `json:"used,omitempty"`
 
 	problem  *problem.Problem
 	run      uint64
@@ -41,6 +45,7 @@ func (t *Tuner) Experiment() *experiment.Experiment {
 
 func (x *experimenter) report(j *observed.Job) {
 	if x.Experiment.Add(j, x.meter.Add(j)) {
+		x.Used = x.Served
 		x.iterated()
 	}
 }
@@ -48,6 +53,7 @@ func (x *experimenter) report(j *observed.Job) {
 // feed serves one job at a time, since any of them may end a trial.
 func (x *experimenter) feed(jobs queue.Jobs) error {
 	for i := range jobs.Len() {
+		x.Served++
 		x.Service.serve(jobs.Slice(i, i+1), x.Experiment.Setting(), x.report)
 	}
 	return nil
@@ -55,6 +61,7 @@ func (x *experimenter) feed(jobs queue.Jobs) error {
 
 func (x *experimenter) finish() error {
 	x.Experiment.Finish()
+	x.Used = x.Served
 	return nil
 }
 
@@ -68,6 +75,9 @@ func (x *experimenter) status() Status {
 	s := Status{
 		N: e.N, Jobs: e.Jobs, Theta: slices.Clone(x.Experiment.Setting()), Recommended: slices.Clone(x.recommended()),
 		Interval: e.Interval, MeanObjective: e.MeanObjective, Tried: e.Tried, Warnings: e.Warnings, unreachable: e.Unreachable,
+	}
+	if x.Service != nil {
+		s.Jobs = x.Used
 	}
 	if e.N > 0 {
 		s.Gradient, s.Measure, s.ArrivalRate = e.Gradient, e.Measure, e.ArrivalRate

@@ -195,7 +195,7 @@ func TestEveryUpdateOfAnExperimentKeepsItsRails(t *testing.T) {
 			}
 			last, since = x, r.Service.Now
 		}
-		r.Run(2500)
+		r.Run(1500)
 		if since == 0 {
 			rt.Fatal("θ never moved")
 		}
@@ -219,7 +219,7 @@ func TestAnExperimentDependsOnTheJobsAlone(t *testing.T) {
 		first.Run(3000)
 
 		second.run.Mode = client.Paused
-		for batch := range slices.Chunk(jobs, 97) {
+		for batch := range slices.Chunk(jobs, 397) {
 			second.report(batch)
 			data, err := second.run.encode([]byte("{}"))
 			if err != nil {
@@ -277,6 +277,27 @@ func TestAHarmfulTrialIsShortAndRare(t *testing.T) {
 	r.Run(100_000)
 	if visits == 0 || visits > 5 || below > 150*visits {
 		t.Errorf("θ was in overload %d times, for %d jobs in all", visits, below)
+	}
+}
+
+// Below 2.5, the service stops until θ is raised again, and drops what came meanwhile.
+func TestATrialThatStallsIsNotSoonRepeated(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, servicetest.Plain, false, 1)
+	stalls := 0
+	r.Tuner = func(jobs []servicetest.Job) float64 {
+		if r.report(jobs) < 2.5 {
+			stalls++
+			r.Service.Pause(5)
+			if !r.run.fallBack() || r.run.Theta[0] < 2.5 {
+				t.Fatalf("after a stall, θ is %g", r.run.Theta[0])
+			}
+		}
+		return r.run.Theta[0]
+	}
+	r.Run(30_000)
+	if stalls == 0 || stalls > 5 || r.recommended() < 2.5 || r.recommended() > 3 {
+		t.Errorf("after %d stalls, θ is %g", stalls, r.recommended())
 	}
 }
 

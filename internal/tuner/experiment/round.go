@@ -131,7 +131,7 @@ func (e *Experiment) step() {
 		e.Rounds++
 		e.noteSlopes()
 	}
-	from := e.Centre
+	from, pairs := e.Centre, e.Round.Pairs
 	switch {
 	case e.written():
 		e.writtenStep()
@@ -149,9 +149,19 @@ func (e *Experiment) step() {
 	}
 	if e.problem.Optimizer.HasTarget && !e.written() {
 		e.targetMoved(from)
-	} else {
-		e.Good = e.Centre // it lies between settings that were measured
+	} else if e.written() || between(e.Centre, pairs) {
+		e.Good = e.Centre
 	}
+}
+
+// between reports whether a setting lies between the sides of each pair.
+func between(setting []float64, pairs [][2]result) bool {
+	for p, pair := range pairs {
+		if setting[p] < pair[0].Setting[p] || setting[p] > pair[1].Setting[p] {
+			return false
+		}
+	}
+	return true
 }
 
 // writtenStep hands the round to the user's gain.

@@ -57,6 +57,12 @@ func (s Service) Start(seed uint64, theta float64) *Service {
 	return &s
 }
 
+// Pause drops every job present, and lets the given seconds pass with none.
+func (s *Service) Pause(seconds float64) {
+	s.Now += seconds
+	s.serving, s.waiting, s.arrivals, s.users = nil, nil, nil, 0
+}
+
 // Next runs the service until a job ends.
 func (s *Service) Next() Job {
 	for {
