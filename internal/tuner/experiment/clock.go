@@ -25,7 +25,7 @@ type clock struct {
 
 // advance returns the seconds that a job or a summary has moved the clock on, and
 // whether it ends a stall. A stall does not count as time that has passed.
-func (c *clock) advance(j *observed.Job, jobs float64, p *problem.Problem) (seconds float64, stalled bool) {
+func (c *clock) advance(j *observed.Job, jobs float64, onTrial bool, p *problem.Problem) (seconds float64, stalled bool) {
 	if c.Front == nil {
 		c.Front = new(j.From)
 	}
@@ -46,7 +46,11 @@ func (c *clock) advance(j *observed.Job, jobs float64, p *problem.Problem) (seco
 	stalled = p.Live && c.Longest > 0 && silence > max(stallFactor*c.Longest, leastStall)
 	if stalled {
 		seconds -= silence
-		silence = stallFactor * c.Longest
+		// At a good setting it may be the rhythm of the load, which a few such silences teach.
+		silence = min(silence, stallFactor*stallFactor*c.Longest)
+	}
+	if stalled && onTrial {
+		silence = 0
 	}
 	c.Longest = max(c.Longest/(1+jobs/gapJobs), silence, seconds)
 	return seconds, stalled

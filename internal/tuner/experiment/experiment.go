@@ -105,10 +105,11 @@ func (e *Experiment) Add(j *observed.Job, t observed.Tally) bool {
 	if t.Jobs == 0 {
 		return false
 	}
-	seconds, stalled := e.Clock.advance(j, t.Jobs, e.problem)
+	onTrial := !slices.Equal(e.Trial.Setting, e.Good)
+	seconds, stalled := e.Clock.advance(j, t.Jobs, onTrial, e.problem)
 	s, n := stretch{t, seconds}, e.N
 	e.note(j, s)
-	if stalled && !slices.Equal(e.Trial.Setting, e.Good) {
+	if stalled && onTrial {
 		e.end(result{Setting: e.Trial.Setting, Ending: hurt})
 	} else if e.Matches(j.Theta, e.Trial.Setting) || e.fromBacklog(s) {
 		e.measure(s)
