@@ -102,7 +102,9 @@ func (w *world) recovers(longest float64) {
 		w.t.Errorf("a job took %.3g s, want at most %g", h.longest, longest)
 	}
 	later := w.serve(10)
-	w.staysWithin(later, 0.25, 200)
+	if lo, hi := later.span(); max(speedyObjective(lo), speedyObjective(hi)) > 1.25*speedyObjective(200) {
+		w.t.Errorf("θ goes from %.4g to %.4g, want its objective within 25%% of the best", lo, hi)
+	}
 	w.warns(later, "")
 }
 

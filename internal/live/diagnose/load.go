@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/internal/live/intake"
-	"github.com/thetad/thetad/internal/tuner/observed"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -23,6 +22,8 @@ const (
 	// nearby is the distance within which two θ give about the same level. It takes in
 	// the sides of an experiment.
 	nearby = 0.25
+	// A dearer θ may lower the level by elasticity times its distance, or by any amount once it is far.
+	elasticity = 2
 
 	// A collapse is a level of 1/8 of the usual one, and 1/3 of the lowest of late.
 	// With less, a busy queue that runs empty would be one. These are logarithms.
@@ -64,6 +65,7 @@ type load struct {
 	Now  queue.Time    `json:"now"`  // as of the last reading
 
 	Usual  level    `json:"usual"`
+	Former level    `json:"former,omitzero"`  // which stands in while Usual, at a new θ, is not yet known
 	Void   float64  `json:"void"`             // the recent share of void jobs
 	Lowest *float64 `json:"lowest,omitempty"` // the lowest level of late, but for the last
 	Last   *float64 `json:"last,omitempty"`   // which may be the start of a collapse
@@ -76,91 +78,6 @@ type load struct {
 
 	Proven proven `json:"proven"`
 	Refuge refuge `json:"refuge"`
-}
-
-// A reading is sums over some jobs. A job is void if it was instant, or failed quickly.
-type reading struct {
-	Jobs    float64 `json:"jobs"`
-	Instant float64 `json:"instant,omitempty"`
-	Failed  float64 `json:"failed,omitempty"`
-	Served  float64 `json:"served"`
-	Sojourn float64 `json:"sojourn"` // of the served
-	Log     float64 `json:"log"`     // of their service times or, without a start, their sojourns
-
-	seconds float64
-	theta   []float64 // of the last job
-}
-
-// level returns the mean logarithm of the served jobs' times, if they are enough to have one.
-func (r *reading) level() (float64, bool) { return r.Log / r.Served, r.Served >= readingJobs/4 }
-
-// pace returns the logarithm of the time between jobs.
-func (r *reading) pace() float64 { return roughLog(r.seconds / r.Jobs) }
-
-// A level is the means of the readings near one θ.
-type level struct {
-	Theta    []float64 `json:"theta,omitempty"`
-	Readings float64   `json:"readings"`
-	Jobs     float64   `json:"jobs"`
-	Log      float64   `json:"log"`
-	Pace     float64   `json:"pace"`
-	Sojourn  float64   `json:"sojourn"`
-	Void     float64   `json:"void"`
-}
-
-func (l *level) known() bool { return l.Readings >= leastReadings && l.Jobs >= leastUsualJobs }
-
-func (l *level) add(r *reading) {
-	l.Readings, l.Jobs = min(l.Readings+1, usualReadings), l.Jobs+r.Jobs
-	l.Log += (r.Log/r.Served - l.Log) / l.Readings
-	l.Pace += (r.pace() - l.Pace) / l.Readings
-	l.Sojourn += (r.Sojourn/r.Served - l.Sojourn) / l.Readings
-	l.Void += ((r.Instant+r.Failed)/r.Jobs - l.Void) / l.Readings
-}
-
-// roughLog returns the logarithm to within 0.03, from the bits of x. It is taken for every job.
-func roughLog(x float64) float64 {
-	const one, meanError, least = 1023 << 52, 0.043, 1e-12
-	return (float64(int64(math.Float64bits(max(x, least)))-one)/(1<<52) + meanError) * math.Ln2
-}
-
-// add takes a job or a summary, and reports whether that fills the reading.
-func (l *load) add(report []observed.Job) bool {
-	r := &l.Open
-	for i := range report {
-		j := &report[i]
-		r.Jobs += j.Count
-		switch {
-		case j.Failed && j.Sojourn < l.Usual.Sojourn:
-			r.Failed += j.Count
-		case j.Failed:
-		case j.Sojourn == 0:
-			r.Instant += j.Count
-		default:
-			service := j.Sojourn
-			if j.Wait < j.Sojourn {
-				service -= j.Wait
-			}
-			r.Served, r.Sojourn, r.Log = r.Served+j.Count, r.Sojourn+j.Count*j.Sojourn, r.Log+j.Count*roughLog(service)
-		}
-	}
-	l.Ends[0], l.Ends[1], l.Ends[2] = l.Ends[1], l.Ends[2], report[0].To
-	return r.Jobs >= readingJobs
-}
-
-// close returns the open reading, and begins the next.
-func (l *load) close() reading {
-	r, ends := l.Open, l.Ends
-	slices.SortFunc(ends[:], func(a, b queue.Time) int { return int(math.Copysign(1, a.Sub(b))) })
-	if l.Now != (queue.Time{}) {
-		r.seconds = max(ends[1].Sub(l.Now), 0)
-	}
-	l.Open, l.Now = reading{}, ends[1]
-	l.Void += min(r.Jobs/(2*readingJobs), 1) * ((r.Instant+r.Failed)/r.Jobs - l.Void)
-	if l.Void < 1e-6 {
-		l.Void = 0
-	}
-	return r
 }
 
 // read closes a reading, whose last job had the given θ.
@@ -195,22 +112,39 @@ func (d *Checks) read(theta []float64) {
 // onset returns the spell that begins with a reading, if one does.
 func (d *Checks) onset(r *reading) spell {
 	l := &d.state.Load
+	if l.Usual.known() || !l.Former.known() {
+		return d.spellOf(r)
+	}
+	l.Usual, l.Former = l.Former, l.Usual
+	found := d.spellOf(r)
+	if found == noSpell {
+		l.Usual, l.Former = l.Former, l.Usual
+	}
+	return found
+}
+
+// spellOf judges a reading by the usual level.
+func (d *Checks) spellOf(r *reading) spell {
+	l := &d.state.Load
 	usual := &l.Usual
 	if !usual.known() {
 		return noSpell
 	}
-	// A θ that buys more speed explains quick jobs.
-	faster := d.rails.Distance(r.theta, usual.Theta) > nearby && !d.cheaper(r.theta, usual.Theta)
+	faster := 0.0 // by how much θ is, if it buys more speed than the usual one
+	if !d.cheaper(r.theta, usual.Theta) {
+		faster = d.rails.Distance(r.theta, usual.Theta)
+	}
 	if l.excess() > outbreakAbove+usual.Void && l.unexplained(r) {
 		switch {
-		case r.Instant > r.Failed && !faster:
+		case r.Instant > r.Failed && (faster < nearby || r.Served == 0 && faster < far):
 			return instants
 		case r.Failed > r.Instant && !d.tried(r):
 			return failures
 		}
 	}
 	level, ok := r.level()
-	if ok && !faster && l.Lowest != nil && level < min(usual.Log-collapseDepth, *l.Lowest-belowLowest) {
+	explained := elasticity * max(faster-nearby, 0)
+	if ok && faster < far && l.Lowest != nil && level+explained < min(usual.Log-collapseDepth, *l.Lowest-belowLowest) {
 		return collapsed
 	}
 	return noSpell
@@ -263,6 +197,9 @@ func (l *load) review(r *reading) {
 func (d *Checks) learnLevel(r *reading) {
 	l := &d.state.Load
 	if theta := d.tuner.Recommended(); l.Usual.Theta == nil || d.rails.Distance(theta, l.Usual.Theta) > nearby {
+		if l.Usual.known() {
+			l.Former = l.Usual
+		}
 		l.Usual = level{Theta: slices.Clone(theta), Sojourn: l.Usual.Sojourn}
 	}
 	level, ok := r.level()
@@ -315,12 +252,13 @@ func (l *load) warning() string {
 func (l *load) fits(parameters int) bool {
 	sized := func(theta []float64) bool { return theta == nil || len(theta) == parameters }
 	unsized := func(theta []float64) bool { return len(theta) != parameters }
-	return !slices.ContainsFunc(l.Proven.Settings, unsized) && sized(l.Usual.Theta) && sized(l.Refuge.Theta) &&
+	return !slices.ContainsFunc(l.Proven.Settings, unsized) && sized(l.Usual.Theta) &&
+		(!l.Former.known() || !unsized(l.Former.Theta)) && sized(l.Refuge.Theta) &&
 		(l.Usual.Theta != nil || l.Spell == noSpell && !l.Usual.known()) &&
 		l.Usual.Readings >= 0 && l.Open.Jobs >= 0
 }
 
 // forget makes what comes next the usual load.
 func (l *load) forget() {
-	l.Spell, l.Usual, l.Lowest, l.Last = noSpell, level{Sojourn: l.Usual.Sojourn}, nil, nil
+	l.Spell, l.Usual, l.Former, l.Lowest, l.Last = noSpell, level{Sojourn: l.Usual.Sojourn}, level{}, nil, nil
 }

@@ -31,11 +31,10 @@ func (d *Checks) ModelError() *float64 {
 // misfits reports whether the model is too far off for θ to follow it.
 func (d *Checks) misfits() bool { return d.state.Waits.Hold || d.state.Screen.Doubted > mostDoubted }
 
-// overruled reports whether the jobs keep missing a target that the model cannot be
-// trusted to reach: it does not fit, or it says that the target is about met.
+// overruled reports whether θ has been pushed twice, which is no chance, and the model
+// has the measure plainly lower than the jobs do.
 func (d *Checks) overruled(s *tuner.Status) bool {
-	return d.state.Miss.Pushes > 0 && !d.problem.Experiment && s.Target != nil &&
-		(d.misfits() || s.Measure < plainMiss*s.Target.Limit)
+	return d.state.Miss.Pushes > 1 && !d.problem.Experiment && s.Observed != nil && plainMiss*s.Measure < *s.Observed
 }
 
 // Review returns what is amiss, and whether the tuner's interval still stands. A
@@ -43,8 +42,8 @@ func (d *Checks) overruled(s *tuner.Status) bool {
 // clock has been set back of late.
 func (d *Checks) Review(s *tuner.Status, clock bool) (warnings []string, trusted bool) {
 	warnings = d.modelWarnings(clock)
-	if d.overruled(s) && d.state.Miss.Pushes > 1 { // one push may be chance
-		warnings = append(warnings, "the jobs keep missing the target though the model meets it, so theta is pushed towards less delay: "+
+	if d.overruled(s) {
+		warnings = append(warnings, "the jobs keep missing the target, by far more than the model does, so theta is pushed towards less delay: "+
 			"a deadline probably cuts their work short, or they fail"+wayOut)
 	}
 	if spell := d.state.Load.warning(); spell != "" {
@@ -129,7 +128,7 @@ func (d *Checks) Steer(rails guard.Rails, from []float64) []float64 {
 	}
 	// While the jobs miss the target, the way to more delay is closed.
 	choices := [][]float64{from, next}
-	if d.state.Miss.Due && d.overruled(&s) {
+	if d.state.Miss.Due {
 		choices = append(choices, rails.Step(from, d.pushed(from, s.Slope), nil))
 	}
 	d.state.Miss.Due = false
