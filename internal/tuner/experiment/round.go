@@ -101,7 +101,7 @@ func (e *Experiment) endSide(r result) {
 	e.Round.Todo = e.Round.Todo[1:]
 	if r.Ending != complete && e.Base.Ending == complete {
 		e.Round.Todo = nil
-		if !e.blame(r) {
+		if !e.blame(r) || r.Jobs == 0 { // a stall gives no difference to step on
 			e.Round.Pairs = nil
 			e.beginHold()
 			return
@@ -149,15 +149,22 @@ func (e *Experiment) step() {
 	}
 	if e.problem.Optimizer.HasTarget && !e.written() {
 		e.targetMoved(from)
-	} else if e.written() || between(e.Centre, pairs) {
+	} else if e.written() || between(e.Centre, from, pairs) {
 		e.Good = e.Centre
 	}
 }
 
-// between reports whether a setting lies between the sides of each pair.
-func between(setting []float64, pairs [][2]result) bool {
+// between reports whether a setting lies between settings that have done no harm:
+// the old centre, and the sides that ended well.
+func between(setting, centre []float64, pairs [][2]result) bool {
 	for p, pair := range pairs {
-		if setting[p] < pair[0].Setting[p] || setting[p] > pair[1].Setting[p] {
+		lo, hi := centre[p], centre[p]
+		for _, side := range pair {
+			if side.Ending == complete {
+				lo, hi = min(lo, side.Setting[p]), max(hi, side.Setting[p])
+			}
+		}
+		if setting[p] < lo || setting[p] > hi {
 			return false
 		}
 	}
