@@ -73,8 +73,7 @@ func parseStamp(text []byte) (stamp, bool) {
 	return parseAnyStamp(text)
 }
 
-// parseISO is a short cut for the commonest spelling, in UTC or with no zone. It
-// saves a tenth of the time that a row takes.
+// parseISO is a short cut for the commonest spelling, in UTC or with no zone.
 func parseISO(text []byte) (s stamp, ok bool) {
 	const shape = "0000-00-00T00:00:00"
 	if len(text) < len(shape) || text[4] != '-' || text[7] != '-' || text[10] != 'T' && text[10] != ' ' || text[13] != ':' || text[16] != ':' {

@@ -10,7 +10,7 @@ import (
 )
 
 // A template describes a line of text as nginx's log_format does: $name is a
-// column, and all else stands for itself. It is matched ten times as fast as a
+// column, and all else stands for itself. It is matched much faster than a
 // regular expression.
 //
 // A value runs up to the text after it. It may hold spaces only if that text
