@@ -14,6 +14,8 @@ const (
 	// patientJobs is how many jobs a run has before it explains a missing interval, unless
 	// it ends sooner. With fewer, a sound run warns while it is merely young.
 	patientJobs = 100_000
+	// Bursts get longer, as a sound p99 needs several hundred thousand jobs to have enough.
+	patientJobsForBursts = 1_000_000
 
 	// leastBursts is the effective number of bursts of slow jobs that an interval needs.
 	// With fewer it covers too seldom, and with more it comes later than it need.
@@ -44,10 +46,8 @@ type doubts struct {
 func (t *replayer) note(est *gradient.Estimate) {
 	d, o := &t.Doubts, t.optimizer
 	d.Jobs, d.Ended = d.Jobs+est.Jobs, false
-	switch {
-	case !t.auto:
-		d.Path.add(t.Used, o.Theta())
-	case t.options.Measure.Share():
+	d.Path.add(t.Used, o.Theta())
+	if t.auto && t.options.Measure.Share() {
 		d.Bursts.add(float64(est.Jobs), est.Value, o.Measure(), o.Memory())
 	}
 }
@@ -58,8 +58,12 @@ func (t *replayer) doubt(s *Status) {
 	if warning != "" {
 		s.Interval = nil
 	}
+	patience := int64(patientJobs)
+	if warning == rareWarning {
+		patience = patientJobsForBursts
+	}
 	switch d := &t.Doubts; {
-	case warning != "" && (d.Ended || d.Jobs >= patientJobs):
+	case warning != "" && (d.Ended || d.Jobs >= patience):
 		s.Warnings = append(s.Warnings, warning)
 	case d.Ended && !t.settled(s):
 		s.Warnings = append(s.Warnings, unsettledWarning)
@@ -70,7 +74,10 @@ func (t *replayer) doubt(s *Status) {
 // does not show that, and tends to miss, since the objective is no parabola so far out.
 func (t *replayer) settled(s *Status) bool {
 	if !t.auto {
-		return !t.Doubts.Path.moving(t.problem)
+		return !t.Doubts.Path.moving(t.problem, swingLimit)
+	}
+	if s.Interval == nil { // it may have lacked only a few more jobs
+		return t.Doubts.Path.rests(t.problem)
 	}
 	for p, ends := range s.Interval {
 		bounds := &t.problem.Parameters[p]
@@ -78,7 +85,7 @@ func (t *replayer) settled(s *Status) bool {
 			return false
 		}
 	}
-	return s.Interval != nil
+	return true
 }
 
 // distrust returns why the optimizer's interval would be too narrow, or "".
@@ -126,7 +133,7 @@ func (b *bursts) add(jobs, share, expected, memory float64) {
 	if b.Open < max(memory/groupsInMemory, leastGroup) {
 		return
 	}
-	kept := math.Pow(memory/(memory+b.Open), 2)
+	kept := memory * memory / ((memory + b.Open) * (memory + b.Open))
 	*b = bursts{Jobs: kept*b.Jobs + b.Open, Squares: kept*kept*b.Squares + b.Excess*b.Excess}
 }
 

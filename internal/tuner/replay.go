@@ -192,7 +192,7 @@ func (t *replayer) forget(jobs float64) {
 	if !t.auto {
 		return // a written step is applied as it is
 	}
-	t.Doubts = doubts{}
+	t.Doubts = doubts{Path: t.Doubts.Path}
 	t.optimizer.Forget(jobs)
 	t.estimator.Forget(jobs)
 	t.Rate.Memory = min(t.Rate.Memory, jobs)

@@ -28,7 +28,10 @@ func Fill(ctx context.Context, write func(io.Writer) error) (*Spool, error) {
 	go func() { written <- write(s) }()
 	select {
 	case <-ctx.Done():
-		go func() { <-written; s.Close() }()
+		go func() {
+			<-written //nolint:errcheck // nobody is left to tell
+			s.Close()
+		}()
 		return nil, ctx.Err()
 	case err := <-written:
 		if err == nil && s.file != nil {
