@@ -3,13 +3,16 @@ package main
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/client"
@@ -132,6 +135,7 @@ func (s *logFeed) sendLog(ctx context.Context, log *feed.Log) error {
 	if err != nil {
 		return err
 	}
+	log.Theta = s.currentTheta(ctx, nc)
 	sending, cancel := withGrace(ctx)
 	defer cancel()
 
@@ -161,6 +165,20 @@ func (s *logFeed) sendLog(ctx context.Context, log *feed.Log) error {
 		return fmt.Errorf("interrupted after %d jobs of %s", s.report.Jobs, log.Path)
 	}
 	return s.save()
+}
+
+// currentTheta returns the run's θ in JSON, or nil if it has published none.
+func (s *logFeed) currentTheta(ctx context.Context, nc *nats.Conn) json.RawMessage {
+	const patience = time.Second // for a daemon that is just starting
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for u, err := range (client.Watcher{Name: s.name, Domain: s.connection.flags.Domain}).Updates(ctx, nc) {
+		if err == nil {
+			theta, _ := json.Marshal(u.Theta) // it has come as JSON
+			return theta
+		}
+	}
+	return nil
 }
 
 func (s *logFeed) deliver(ctx context.Context, producer *client.Producer, message []byte) error {

@@ -26,6 +26,8 @@ var shortenings = map[string]string{
 var elsewhere = map[string]string{
 	"go test ./...":                 "this one",
 	"go install ./cmd/thetad":       "packaging.TestGoInstall",
+	"go run ./examples/race":        "examples/race",
+	"thetad watch api":              "TestTheWalkthroughCanBeFollowed",
 	"go run ./examples/service":     "examples/service",
 	"thetad run examples/live.toml": "examples/service",
 }
@@ -50,9 +52,10 @@ func follow(t *testing.T, commands []string) {
 	}
 	for _, command := range commands {
 		command, _, _ = strings.Cut(strings.Replace(command, "go run ./cmd/thetad", "thetad", 1), " #")
-		if command = strings.TrimSpace(command); elsewhere[command] != "" {
+		if command = strings.TrimSpace(command); elsewhere[command] != "" || strings.HasPrefix(command, "THETAD_LONG=1 go test ") {
 			continue
 		}
+		command = strings.TrimSuffix(command, " --stay")
 		shell := startChild(t, "", "sh", "-c", `cd "$0" && exec `+command+" "+shortenings[strings.Fields(command)[1]], dir)
 		if out := shell.expect(0); out == "" && shell.stderr.String() == "" {
 			t.Errorf("%s said nothing", command)
@@ -60,17 +63,83 @@ func follow(t *testing.T, commands []string) {
 	}
 }
 
-func TestTheCommandsOfTheFirstPagesRun(t *testing.T) {
-	for _, page := range []string{"README.md", "docs/getting-started.md"} {
+// manual lists its pages.
+func manual(t *testing.T) []string {
+	t.Helper()
+	names, err := fs.Glob(os.DirFS(checkout), "docs/*.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return append(names, "README.md", "CONTRIBUTING.md")
+}
+
+// commandsOf returns the lines of a page's shell blocks. It leaves out the sections
+// that say they are not run, and a page that says so in its introduction.
+func commandsOf(page string) (commands []string) {
+	block, notRun := regexp.MustCompile("(?s)```sh\n(.*?)\n```"), regexp.MustCompile(`(?i)no test runs|not\s+(been\s+)?run`)
+	for i, section := range regexp.MustCompile(`(?m)^##+ `).Split(page, -1) {
+		if notRun.MatchString(section) {
+			if i == 0 {
+				return nil
+			}
+			continue
+		}
+		for _, match := range block.FindAllStringSubmatch(section, -1) {
+			commands = append(commands, strings.Split(match[1], "\n")...)
+		}
+	}
+	return commands
+}
+
+func TestTheCommandsOfTheManualRun(t *testing.T) {
+	for _, page := range manual(t) {
+		commands := commandsOf(read(t, page))
+		if len(commands) == 0 || page == walkthrough || page == "docs/messages.md" { // those have tests of their own
+			continue
+		}
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
-			var commands []string
-			for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)\n```").FindAllStringSubmatch(read(t, page), -1) {
-				commands = append(commands, strings.Split(block[1], "\n")...)
-			}
 			follow(t, commands)
 		})
 	}
+}
+
+const walkthrough = "docs/walkthrough.md"
+
+// The log is the example's, and the script that applies θ prints it.
+func TestTheWalkthroughCanBeFollowed(t *testing.T) {
+	t.Parallel()
+	page, dir, address := read(t, walkthrough), t.TempDir(), freeAddress(t)
+	for name, text := range map[string]string{
+		"api.toml":   regexp.MustCompile("(?s)```toml\n(.*?)```").FindStringSubmatch(page)[1],
+		"access.log": read(t, "examples/access.log"),
+		"apply":      "#!/bin/sh\necho applied $THETA_QUOTA\n",
+	} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o700); err != nil {
+			t.Fatal(err)
+		}
+	}
+	local := strings.NewReplacer("examples/", "", "/var/log/nginx/", "",
+		"run api.toml", "run api.toml --set nats.store=store --set http.listen= --set nats.listen="+address)
+	var watch *child
+	for _, command := range commandsOf(page) {
+		verb, url := strings.Fields(command)[1], "nats://"+address
+		if verb == "run" {
+			url = "" // so that it starts a server of its own
+		}
+		c := startChild(t, url, "sh", "-c", `cd "$0" && exec `+local.Replace(command), dir)
+		switch verb {
+		case "run":
+			c.await("publishing")
+		case "feed":
+		case "watch":
+			watch = c
+			watch.await("applied 0.") // the log's requests are well within the target
+		default:
+			c.expect(0)
+		}
+	}
+	watch.await("applied 1\n")
 }
 
 // A configuration names its commands in its first comment. A program has a test of its own.
@@ -103,12 +172,8 @@ func TestEveryExampleRuns(t *testing.T) {
 }
 
 func TestTheManualsLinksLeadSomewhere(t *testing.T) {
-	pages, err := fs.Glob(os.DirFS(checkout), "docs/*.md")
-	if err != nil {
-		t.Fatal(err)
-	}
 	link, notInAnchor := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`), regexp.MustCompile(`[^\pL\pN _\n#-]`)
-	for _, page := range append(pages, "README.md") {
+	for _, page := range manual(t) {
 		if page != "README.md" && !strings.Contains(read(t, "README.md"), "("+page+")") {
 			t.Errorf("the README does not list %s", page)
 		}

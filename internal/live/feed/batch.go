@@ -37,7 +37,7 @@ func (l *Log) Batches(ctx context.Context, size int) iter.Seq2[Batch, error] {
 			const usual = 96 // bytes of a job
 			failure = l.read(ctx, func(row *trace.Row, after Position) bool {
 				select {
-				case jobs <- job{appendJob(make([]byte, 0, usual), row, l.Parameters), row.Failed, after}:
+				case jobs <- job{appendJob(make([]byte, 0, usual), row, l.Parameters, l.thetaOfRow()), row.Failed, after}:
 					return true
 				case <-ctx.Done():
 					return false

@@ -9,8 +9,9 @@ import (
 	"github.com/thetad/thetad/queue/trace"
 )
 
-// appendJob appends a row as docs/messages.md describes a job.
-func appendJob(dst []byte, row *trace.Row, parameters []string) []byte {
+// appendJob appends a row as docs/messages.md describes a job. A row that has no parameters
+// of its own gets theta, unless that is nil.
+func appendJob(dst []byte, row *trace.Row, parameters []string, theta json.RawMessage) []byte {
 	dst = appendTime(append(dst, `{"arrival":`...), row.Arrival)
 	if len(row.Visits) == 1 {
 		dst, _ = appendVisit(append(dst, ','), row.Visits[0], row.Arrival)
@@ -38,6 +39,8 @@ func appendJob(dst []byte, row *trace.Row, parameters []string) []byte {
 			dst = append(strconv.AppendFloat(append(appendText(dst, name), ':'), row.Theta[i], 'g', -1, 64), ',')
 		}
 		dst[len(dst)-1] = '}'
+	} else if theta != nil {
+		dst = append(append(dst, `,"theta":`...), theta...)
 	}
 	return append(dst, '}')
 }

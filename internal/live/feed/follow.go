@@ -46,9 +46,10 @@ func fingerprintOf(head []byte) fingerprint {
 // A generation is one file of a log: what was written between two rotations. Its
 // Read waits for more.
 type generation struct {
-	ctx  context.Context
-	path string // of the log, which the file may no longer have
-	file *os.File
+	ctx     context.Context
+	path    string // of the log, which the file may no longer have
+	file    *os.File
+	waiting func() // may be nil; called each time that there is nothing to read
 
 	start, offset int64 // of the text, and of the next read
 	head          []byte
@@ -88,6 +89,9 @@ func (g *generation) Read(p []byte) (int, error) {
 		case g.isOver(info):
 			return 0, errRotated
 		default:
+			if g.waiting != nil {
+				g.waiting()
+			}
 			sleep(g.ctx, poll)
 		}
 	}

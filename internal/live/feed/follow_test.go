@@ -229,3 +229,24 @@ func TestAJobHasAllThatItsRowSays(t *testing.T) {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
+
+func TestOldRowsCarryTheThetaOfTheStart(t *testing.T) {
+	s := newScene(t)
+	s.log.Theta = json.RawMessage(`{"x":2}`)
+	s.write("", header+s.rows(3))
+	s.start()
+	carries := func() bool {
+		b, err, _ := s.next()
+		s.must(err)
+		return strings.Contains(string(b.Message), `"theta":{"x":2}`)
+	}
+	for row := range 3 {
+		if !carries() {
+			t.Errorf("old row %d has no θ", row)
+		}
+	}
+	// A row that comes before the feed has found the end of the log is an old one too.
+	for s.write("", s.rows(1)); carries(); s.write("", s.rows(1)) {
+		time.Sleep(poll)
+	}
+}

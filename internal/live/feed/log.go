@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"io"
 	"io/fs"
@@ -24,21 +25,38 @@ type Log struct {
 	Format     trace.Format
 	Parameters []string // the names of the settings in Format.Theta
 
+	// Theta is the setting in force as the feed starts, in JSON, or nil. The rows that
+	// are already in the file carry it. Otherwise the daemon would credit them to the
+	// settings that it tries while it reads them, and find that those change nothing.
+	Theta json.RawMessage
+
 	Follow bool
 	From   Position // where to follow from; the zero value is the start
 
 	Logger *zap.Logger
+
+	caughtUp bool // whether the rows that were in the file have all been read
 }
 
 // emit takes a job and the position after it, and reports whether more are wanted.
 type emit func(*trace.Row, Position) bool
 
+// thetaOfRow returns the θ to give a row that has none of its own, or nil.
+func (l *Log) thetaOfRow() json.RawMessage {
+	if l.caughtUp {
+		return nil
+	}
+	return l.Theta
+}
+
 // read gives the log's jobs to emit. It returns nil at the end of a log that is not followed.
 func (l *Log) read(ctx context.Context, emit emit) error {
 	if l.Path == "-" {
+		l.caughtUp = true
 		return l.readOnce(l.Stdin, "standard input", emit)
 	}
 	info, err := os.Stat(l.Path)
+	l.caughtUp = err != nil || !info.Mode().IsRegular() || info.Size() == 0
 	switch {
 	case err == nil && info.IsDir():
 		return input.Errorf(l.Path, "is a folder: give the path of a log in it")
@@ -145,6 +163,7 @@ func (l *Log) follow(ctx context.Context, emit emit) error {
 			return err
 		}
 		g.modified = modified
+		g.waiting = func() { l.caughtUp = l.caughtUp || f.rows != nil && (f.jobs > 0 || from != Position{}) }
 		err = f.read(g, name, from)
 		g.file.Close()
 		if !errors.Is(err, errRotated) {
