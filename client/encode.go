@@ -35,7 +35,8 @@ func newEncoder(instance string) *encoder {
 // encode returns a message of the first n jobs, which is valid until the next call.
 // It has at most limit bytes, unless one job alone takes more.
 func (e *encoder) encode(jobs []Job, limit int) (message []byte, n int) {
-	b := append(e.message[:0], '[')
+	b := e.message[:0]
+	b = append(b, '[')
 	for ; n < len(jobs); n++ {
 		full := len(b)
 		b = append(e.appendJob(b, &jobs[n]), ',')

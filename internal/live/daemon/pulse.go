@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -19,9 +20,11 @@ type pulse struct {
 	origin            time.Time
 	beaten, contacted atomic.Int64 // when, since origin
 	watchdog          time.Duration
-	fed, informed     time.Time
-	told              string // the last status
-	ready             bool
+
+	telling       sync.Mutex // guards what systemd has been told, below
+	fed, informed time.Time
+	told          string // the last status
+	ready         bool
 }
 
 // silence is how long the loop or JetStream may be silent and count as working.
@@ -47,6 +50,8 @@ func newPulse(log *zap.Logger, status func() string) *pulse {
 
 func (p *pulse) beat() {
 	p.beaten.Store(int64(time.Since(p.origin)))
+	p.telling.Lock()
+	defer p.telling.Unlock()
 	if p.watchdog > 0 && time.Since(p.fed) >= p.watchdog/4 {
 		p.fed = time.Now()
 		p.notify(systemd.SdNotifyWatchdog)
@@ -58,6 +63,8 @@ func (p *pulse) beat() {
 
 // announce tells systemd that the daemon has started.
 func (p *pulse) announce() {
+	p.telling.Lock()
+	defer p.telling.Unlock()
 	p.ready, p.told = true, p.status()
 	p.notify(systemd.SdNotifyReady + "\nSTATUS=" + p.told)
 }
