@@ -73,7 +73,8 @@ func (p plague) harm(w *world) *moment {
 		named := slices.ContainsFunc(p.kinds, func(kind string) bool {
 			return strings.Contains(strings.Join(u.Warnings, " "), corruptions[kind].cause)
 		})
-		if speedyObjective(u.settled()) > 1.25*speedyObjective(200) && !(named && maps.Equal(u.Theta, updates[i].Theta)) {
+		excused := named && maps.Equal(u.Theta, updates[i].Theta)
+		if speedyObjective(u.settled()) > 1.25*speedyObjective(200) && !excused {
 			return &u
 		}
 	}
