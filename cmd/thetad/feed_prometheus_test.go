@@ -18,7 +18,6 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/bus/bustest"
-	"github.com/thetad/thetad/internal/live/intake/intaketest"
 	"github.com/thetad/thetad/internal/live/scrape"
 )
 
@@ -37,10 +36,21 @@ func instrumented(t *testing.T) (url string, delay *prometheus.HistogramVec, scr
 	return server.URL, delay, scrapes
 }
 
+// offBucket has a target that lies between the bounds of that histogram.
+const offBucket = `
+theta.service = { min = 0.1, max = 1, start = 0.9 }
+queue.source = "live"
+objective = { measure = "p99", target = "200ms", cost = "1 / service" }
+gradient.method = "experiment"
+live.interval = "1ms"
+nats.max_bytes = 10_000_000
+http.listen = "127.0.0.1:0"
+`
+
 func TestAChangeOfThetaEndsASummary(t *testing.T) {
 	t.Parallel()
 	address := freeAddress(t)
-	startChild(t, "", "thetad", "run", tempFile(t, "test.toml", intaketest.MM1), "--set", "nats.listen="+address)
+	startChild(t, "", "thetad", "run", tempFile(t, "test.toml", offBucket), "--set", "nats.listen="+address)
 	statusAt(t, address, 0)
 	jobs, err := bustest.Connect(t, address).SubscribeSync(client.JobsSubject("test"))
 	if err != nil {
@@ -65,6 +75,7 @@ func TestAChangeOfThetaEndsASummary(t *testing.T) {
 	if json.Unmarshal(message.Data, &got) != nil || !reflect.DeepEqual(got.Histogram, want) || got.Failed != 1 || got.From >= got.To {
 		t.Errorf("got %s", message.Data)
 	}
+	feed.await("the nearest bounds, 0.1 s and 0.5 s")
 	feed.signal(syscall.SIGTERM)
 	feed.expect(0)
 }
