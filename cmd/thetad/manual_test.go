@@ -131,15 +131,15 @@ func TestTheWalkthroughCanBeFollowed(t *testing.T) {
 		switch verb {
 		case "run":
 			c.await("publishing")
-		case "feed":
 		case "watch":
 			watch = c
+			watch.await("applied 1")
+		case "feed":
 			watch.await("applied 0.") // the log's requests are well within the target
 		default:
 			c.expect(0)
 		}
 	}
-	watch.await("applied 1\n")
 }
 
 // A configuration names its commands in its first comment. A program has a test of its own.

@@ -97,7 +97,7 @@ func (e *Experiment) costCurvature(p int) float64 {
 
 // costOffset returns the offset c at which a side costs as much as it may: ½·H·c².
 func (e *Experiment) costOffset(p int) float64 {
-	sideCost := max(firstSideCost/(1+e.Rounds/halvingRounds), leastSideCost)
+	sideCost := max(firstSideCost/(1+e.maturity()/halvingRounds), leastSideCost)
 	return math.Sqrt(2 * sideCost / e.curvature(p))
 }
 

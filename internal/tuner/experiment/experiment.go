@@ -34,6 +34,7 @@ type state struct {
 	Aftermath bool `json:"aftermath,omitempty"`
 	// Lag is the recent number of jobs that a change of θ takes to reach.
 	Lag    float64 `json:"lag"`
+	Grain float64 `json:"grain"` // the jobs of the latest report: 1, or those of a summary
 	Waited float64 `json:"waited"` // such jobs of the present trial
 
 	learning
@@ -102,6 +103,7 @@ func (e *Experiment) Add(j *observed.Job, t observed.Tally) bool {
 		}
 		t, e.partial = e.partial, observed.Tally{}
 	}
+	e.Grain = t.Jobs
 	if t.Jobs == 0 {
 		return false
 	}

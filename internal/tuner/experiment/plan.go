@@ -44,6 +44,15 @@ func (e *Experiment) length() float64 {
 	return max(jobs, e.Lag/3, leastJobs*min(float64(len(e.Centre)), 4))
 }
 
+// maturity returns the number of rounds so far or, where trials are longer than they
+// need be, about the number that would have had as many jobs.
+func (e *Experiment) maturity() float64 {
+	if !e.sluggish() {
+		return e.Rounds
+	}
+	return max(e.Rounds, math.Sqrt(e.Age)/(2*lengthFactor))
+}
+
 // writtenLength returns the written batch.
 func (e *Experiment) writtenLength() float64 {
 	const fallback = 100 // for a formula that has left the numbers
@@ -95,7 +104,7 @@ func (e *Experiment) beginHold() {
 	case e.Aftermath:
 		length = leastJobs // to find out soon whether the centre is overloaded too
 	case e.problem.Batch == nil && !e.problem.Optimizer.HasTarget && !e.Trial.Draining:
-		length *= min(max(e.Rounds/roundsPerHold, 1), longestHold)
+		length *= min(max(e.maturity()/roundsPerHold, 1), longestHold)
 	}
 	e.begin(e.Centre, length)
 	if e.Base.Ending == complete && !e.Trial.Draining {

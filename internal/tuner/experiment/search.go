@@ -79,7 +79,7 @@ func (e *Experiment) firstDirection(p int) float64 {
 func (e *Experiment) stride() {
 	for s := e.Search; s.Parameter < len(e.Centre); e.turn() {
 		sizes := s.Direction * stride
-		if s.Run >= strideRun || s.Run > 0 && e.sluggish() || e.Base.Ending == overloaded {
+		if e.far() || e.Base.Ending == overloaded {
 			sizes = s.Direction * longStride
 		}
 		if e.Base.Ending != overloaded {
@@ -102,9 +102,16 @@ func (e *Experiment) stride() {
 	e.beginHold()
 }
 
-// sluggish reports whether a change of θ takes more jobs to work than a trial of the
-// search would. Its trials are then longer, surer and dearer, so it makes fewer.
-func (e *Experiment) sluggish() bool { return e.Lag > 2*leastJobs }
+// sluggish reports whether a change of θ, or one summary, takes more jobs than a trial
+// of the search would. Its trials are then longer, surer and dearer, so it makes fewer.
+func (e *Experiment) sluggish() bool { return max(e.Lag, e.Grain) > 2*leastJobs }
+
+// far reports whether the optimum is likely to be more than a long stride away.
+func (e *Experiment) far() bool {
+	const littleDelay = 0.15 // of the objective; at an optimum it is mostly a third or more
+	run := e.Search.Run
+	return run >= strideRun || e.sluggish() && (run > 0 || e.Base.Measure() < littleDelay*e.scale(e.Base))
+}
 
 // turn gives up on the present direction.
 func (e *Experiment) turn() {

@@ -11,6 +11,8 @@ const (
 	// burnIn is the part of a trial's jobs that is dropped first, since they still
 	// feel the setting before. Less understates the slope; more wastes jobs.
 	burnIn = 0.1
+	// A summary is measured, burn-in and all, if it has dilution times as many jobs.
+	dilution = 3
 	// A trial lasts at least leastSojourns mean sojourns. In a shorter one, most
 	// jobs were already in the system when it began.
 	leastSojourns = 6
@@ -128,7 +130,7 @@ func (t *trial) add(s stretch) (measured bool) {
 	}
 	p.Harm = max(p.Harm+s.Value-t.Limit.Level*s.Jobs+t.Limit.Failure*(s.Failed-t.Limit.Failing*s.Jobs), 0)
 	switch {
-	case p.Halves[0].Jobs == 0 && (p.Skipped.Jobs+burnIn*s.Jobs < t.BurnIn || since < t.Linger):
+	case p.Halves[0].Jobs == 0 && (p.Skipped.Jobs+s.Jobs/dilution < t.BurnIn || since < t.Linger):
 		p.Skipped.add(s)
 		return false
 	case p.Halves[0].Jobs < t.Length/2:
