@@ -13,14 +13,20 @@ import (
 //
 //	γ = a·t / (k + t)                  the gain
 //	g ← g + γ·(λ·Y − g)                the model takes in the measure's gradient Y
-//	Δ = π(θ − P·(∇cost + g)) − θ       a projected step, where P bounds H⁻¹ from below
+//	Δ = π(θ − P·(∇cost + g)) − θ       a projected step, with the preconditioner P
 //	θ ← θ + Δ,  k ← k + t              once the trust region has shortened Δ
 //	g ← −∇cost − P⁻¹·Δ + λ·H·Δ         the model moves to the new θ
 //
-// where H is the Hessian, and λ is 1 or the multiplier of a target. With one
+// where H is the measure's Hessian, and λ is 1 or the multiplier of a target. P is
+// diagonal, and one over a bound on the Hessian of cost + λ·measure. Y is the measure's
+// alone here, and g is the gradient of a quadratic [model] of λ·measure. With one
 // parameter and no target, this comes to θ ← π(θ − γ·(cost′ + Y)/H), which is iteration (5)
-// of L'Ecuyer, Giroux and Glynn, "Experimental results for gradient estimation and
-// optimization of a Markov chain in steady-state". Their gain is given in advance.
+// of L'Ecuyer, Giroux and Glynn, "Experimental results for gradient
+// estimation and optimization of a Markov chain in steady-state". Their gain is given
+// in advance.
+//
+// So γ falls as 1/k. But k does not grow while θ travels, and it is cut when θ has
+// stalled (trail.go) or the problem has changed ([Optimizer.Forget]).
 //
 // A queue's gradients are very skewed, so clipping one, or scaling it by a figure
 // from its own batch, would bias θ. Hence H comes from earlier batches, and the
@@ -60,7 +66,7 @@ func (o *Optimizer) newtonStep(obs *Observation, recent float64) error {
 		γ = 1
 		a.Past.observe(obs, recent)
 	}
-	if a.Trail.Size == 0 { // once a block is often enough
+	if a.Trail.Size == 0 { // a block of the trail begins, which is often enough
 		a.Past.refresh(at, λ)
 	}
 
@@ -82,7 +88,7 @@ func (o *Optimizer) newtonStep(obs *Observation, recent float64) error {
 	clipped, turned := clip(o.next, a.Last, at)
 	a.recenter(a.Last, at, λ)
 	if s.N > 0 {
-		a.Past.observe(obs, recent)
+		a.Past.observe(obs, recent) // only now, so that H was of earlier batches
 	}
 
 	// While θ travels at full speed, or the target is out of reach, the optimum is
