@@ -7,6 +7,7 @@ import (
 
 	"github.com/thetad/thetad/config/internal/document"
 	"github.com/thetad/thetad/config/internal/formula"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -157,11 +158,7 @@ func (r *reader) readStationName(v document.Value, index int) string {
 }
 
 func (c *Config) stationNames() []string {
-	names := make([]string, len(c.Model.Stations))
-	for i, s := range c.Model.Stations {
-		names[i] = s.Name
-	}
-	return names
+	return present.Each(c.Model.Stations, func(s queue.Station) string { return s.Name })
 }
 
 // station returns the index of the station that v names. After a fault it returns 0.

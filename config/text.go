@@ -39,13 +39,9 @@ type Fact struct{ Key, Value string }
 // included. A state can be resumed under any configuration of the same shape,
 // whatever its bounds, start, cost, target, constraints and guard rails.
 func (c *Config) Shape() []Fact {
-	layout := "series"
-	if c.Model.Layout == queue.Parallel {
-		layout = "parallel"
-	}
 	facts := []Fact{
 		{"theta", strings.Join(c.Names(), ", ")},
-		{"queue.layout", layout},
+		{"queue.layout", either(c.Model.Layout == queue.Parallel, "parallel", "series")},
 		{"queue.station", strings.Join(c.stationNames(), ", ")},
 		{"queue.admit", c.formulas.admit.String()},
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/thetad/thetad/config/internal/document"
 	"github.com/thetad/thetad/config/internal/formula"
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/optimizer"
 	"github.com/thetad/thetad/queue"
 )
@@ -24,11 +25,7 @@ const maxConstraints = 64
 
 // Names returns the names of the parameters, in the order of θ.
 func (c *Config) Names() []string {
-	names := make([]string, len(c.Parameters))
-	for i, p := range c.Parameters {
-		names[i] = p.Name
-	}
-	return names
+	return present.Each(c.Parameters, func(p Parameter) string { return p.Name })
 }
 
 func (r *reader) readParameters() {
@@ -210,13 +207,7 @@ func sumOf(c optimizer.Constraint, theta []float64) (sum float64) {
 }
 
 func (c *Config) constraintText(i int) string {
-	constraint, relation := c.Optimizer.Region.Constraints[i], "≤"
-	if constraint.Equal {
-		relation = "="
-	}
-	terms := make([]string, len(constraint.Sum))
-	for j, p := range constraint.Sum {
-		terms[j] = c.Parameters[p].Name
-	}
-	return fmt.Sprintf("%s %s %g", strings.Join(terms, " + "), relation, constraint.Bound)
+	constraint := c.Optimizer.Region.Constraints[i]
+	terms := present.Each(constraint.Sum, func(p int) string { return c.Parameters[p].Name })
+	return fmt.Sprintf("%s %s %g", strings.Join(terms, " + "), either(constraint.Equal, "=", "≤"), constraint.Bound)
 }

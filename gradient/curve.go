@@ -3,6 +3,7 @@ package gradient
 import (
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -27,7 +28,7 @@ type Curve struct {
 	path   path // of a model whose parameters multiply the variables' scales
 	open   draw
 	closed int64
-	points []reweighing
+	points []*reweighing
 }
 
 // NewCurve returns a curve through the points, from jobs to be served at start.
@@ -223,12 +224,4 @@ func (c *Curve) close() {
 func (c *Curve) Samples() int64 { return c.closed }
 
 // Points returns the estimates so far, in the order given to [NewCurve].
-func (c *Curve) Points() []Point { return pointsOf(c.points) }
-
-func pointsOf(reweighings []reweighing) []Point {
-	points := make([]Point, len(reweighings))
-	for i := range points {
-		points[i] = reweighings[i].point()
-	}
-	return points
-}
+func (c *Curve) Points() []Point { return present.Each(c.points, (*reweighing).point) }

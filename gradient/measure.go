@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/num/dual"
 
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -75,11 +76,8 @@ var zeroWait = MeasureTraits{
 }
 
 // Measures lists the measures.
-func Measures() (names []Measure) {
-	for _, traits := range measures {
-		names = append(names, traits.name)
-	}
-	return names
+func Measures() []Measure {
+	return present.Each(measures, func(traits MeasureTraits) Measure { return traits.name })
 }
 
 // Traits returns the measure's traits.

@@ -115,8 +115,8 @@ type moments struct {
 	product [4][4]float64 // the upper triangle
 }
 
-func newReweighing(tilts []tilt, parameters int, pathwise bool) reweighing {
-	return reweighing{tilts: tilts, pathwise: pathwise, regular: true, logUnit: math.Inf(-1), moments: make([]moments, parameters)}
+func newReweighing(tilts []tilt, parameters int, pathwise bool) *reweighing {
+	return &reweighing{tilts: tilts, pathwise: pathwise, regular: true, logUnit: math.Inf(-1), moments: make([]moments, parameters)}
 }
 
 func (r *reweighing) add(d *draw) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -201,7 +202,7 @@ func (s *Sampler) Curve(start []float64, n int64, points [][]float64) ([]Point, 
 	case s.opts.Method == FDC:
 		return nil, refuse("method", "a curve takes ipa or lr, not fdc")
 	}
-	curve := make([]reweighing, len(points))
+	curve := make([]*reweighing, len(points))
 	for i, theta := range points {
 		tilts := make([]tilt, len(theta))
 		for p, x := range theta {
@@ -224,5 +225,5 @@ func (s *Sampler) Curve(start []float64, n int64, points [][]float64) ([]Point, 
 			curve[i].add(&d)
 		}
 	}
-	return pointsOf(curve), nil
+	return present.Each(curve, (*reweighing).point), nil
 }

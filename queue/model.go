@@ -3,6 +3,7 @@ package queue
 import (
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // The limits of a model.
@@ -75,10 +76,5 @@ func (m *Model) Stages() int {
 // Overtakes reports whether jobs can reach a station in another order than
 // they arrived in, as they do after a pool.
 func (m *Model) Overtakes() bool {
-	for _, s := range m.Stations[:m.Stages()-1] {
-		if s.Servers > 1 {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(m.Stations[:m.Stages()-1], func(s Station) bool { return s.Servers > 1 })
 }

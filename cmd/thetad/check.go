@@ -6,17 +6,18 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/study/estimate"
 	"github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/queue"
 	"github.com/thetad/thetad/queue/trace"
 )
-
-func init() { register(newCheckCommand) }
 
 // load reads a configuration and logs its warnings.
 func (a *app) load(path string, sets []string) (*config.Config, error) {
@@ -24,9 +25,7 @@ func (a *app) load(path string, sets []string) (*config.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, warning := range c.Warnings {
-		a.log.Warn(warning)
-	}
+	a.warnOf(c.Warnings)
 	return c, nil
 }
 
@@ -46,9 +45,7 @@ to nothing and writes nothing.`,
 		if err != nil {
 			return err
 		}
-		for _, warning := range report.Warnings {
-			a.log.Warn(warning)
-		}
+		a.warnOf(report.Warnings)
 		if a.json {
 			return writeJSON(cmd.OutOrStdout(), report)
 		}
@@ -154,17 +151,14 @@ func (r *checkReport) readTrace(ctx context.Context, c *config.Config) (*checked
 	}
 	defer jobs.Close()
 	log := config.LogOf(jobs)
-	for ctx.Err() == nil {
-		_, err := jobs.Next(1 << 16)
-		if errors.Is(err, io.EOF) {
-			r.Warnings = append(r.Warnings, jobs.Warnings()...)
-			return newCheckedTrace(c.Trace.File, log.Summary()), nil
-		}
-		if err != nil {
-			return nil, err
-		}
+	switch err := estimate.Pour(ctx, jobs, math.MaxInt64, func(queue.Jobs) bool { return true }); {
+	case errors.Is(err, context.Canceled):
+		return nil, fmt.Errorf("interrupted after %d jobs of %s", log.Summary().Jobs, c.Trace.File)
+	case !errors.Is(err, io.EOF):
+		return nil, err
 	}
-	return nil, fmt.Errorf("interrupted after %d jobs of %s", log.Summary().Jobs, c.Trace.File)
+	r.Warnings = append(r.Warnings, jobs.Warnings()...)
+	return newCheckedTrace(c.Trace.File, log.Summary()), nil
 }
 
 // String describes the first variant in full, and the others where they differ from it.

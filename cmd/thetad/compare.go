@@ -15,8 +15,6 @@ import (
 	"github.com/thetad/thetad/internal/view/report"
 )
 
-func init() { register(newCompareCommand) }
-
 type compareCommand struct {
 	*app
 	connection  *connection

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -20,8 +19,6 @@ import (
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/daemon"
 )
-
-func init() { register(newCtlCommand) }
 
 func newCtlCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
@@ -60,11 +57,7 @@ A live run remembers a pause or a pin across restarts.`,
 		if err != nil {
 			return err
 		}
-		if a.json {
-			return writeJSON(cmd.OutOrStdout(), u)
-		}
-		_, err = io.WriteString(cmd.OutOrStdout(), summarize(u, nil))
-		return err
+		return a.report(cmd.OutOrStdout(), nil, u)
 	}
 	return cmd
 }

@@ -16,8 +16,6 @@ import (
 	"github.com/thetad/thetad/internal/live/demo"
 )
 
-func init() { register(newDemoCommand) }
-
 type demoCommand struct {
 	*app
 	connection *connection

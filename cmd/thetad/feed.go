@@ -15,8 +15,6 @@ import (
 	"github.com/thetad/thetad/internal/bus"
 )
 
-func init() { register(newFeedCommand) }
-
 type feedCommand struct {
 	*app
 	connection *connection

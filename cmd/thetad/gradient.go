@@ -1,8 +1,6 @@
 package main
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -15,8 +13,6 @@ import (
 	"github.com/thetad/thetad/internal/study/estimate"
 	"github.com/thetad/thetad/internal/tuner/problem"
 )
-
-func init() { register(newGradientCommand) }
 
 func newGradientCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
@@ -42,7 +38,7 @@ and coverage.`,
 		}
 		r, err := estimate.Run(cmd.Context(), problem.Of(c))
 		if err != nil {
-			return unfinished(err)
+			return estimate.Interrupted(err, "before there was a result")
 		}
 		a.warnOf(r.Warnings)
 		if a.json {
@@ -51,14 +47,6 @@ and coverage.`,
 		return writeGradient(cmd.OutOrStdout(), c, r)
 	}
 	return cmd
-}
-
-// unfinished words the error of an estimate that a signal cut short.
-func unfinished(err error) error {
-	if errors.Is(err, context.Canceled) {
-		return errors.New("interrupted before there was a result")
-	}
-	return err
 }
 
 func writeGradient(w io.Writer, c *config.Config, r *estimate.Result) error {

@@ -17,8 +17,6 @@ import (
 	"github.com/thetad/thetad/queue/trace"
 )
 
-func init() { register(newInitCommand) }
-
 type initCommand struct {
 	*app
 	file, source, from string
@@ -106,9 +104,7 @@ func (c *initCommand) draftFromLog() (string, error) {
 	}
 	c.proposal = &p
 	if p.Rows > 0 {
-		for _, warning := range p.Warnings {
-			c.log.Warn(warning)
-		}
+		c.warnOf(p.Warnings)
 	}
 	path, err := c.pathOfLog()
 	if err != nil {

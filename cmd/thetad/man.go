@@ -7,8 +7,6 @@ import (
 	"github.com/spf13/cobra/doc"
 )
 
-func init() { register(newManCommand) }
-
 func newManCommand(*app) *cobra.Command {
 	return &cobra.Command{
 		Use:    "man FOLDER",

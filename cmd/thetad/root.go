@@ -21,10 +21,6 @@ type app struct {
 	log      *zap.Logger // set before a command runs
 }
 
-var commands []func(*app) *cobra.Command
-
-func register(command func(*app) *cobra.Command) { commands = append(commands, command) }
-
 // execute runs the command that args name. An error that comes before the
 // command begins is the command line's fault.
 func execute(ctx context.Context, args []string) error {
@@ -56,9 +52,10 @@ func newRootCommand(a *app) *cobra.Command {
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "write the result to standard output as JSON")
 	root.PersistentFlags().StringVar(&a.logLevel, "log-level", "info", "least level to log: debug, info, warn or error")
-	for _, command := range commands {
-		root.AddCommand(command(a))
-	}
+	root.AddCommand(
+		newCheckCommand(a), newCompareCommand(a), newCtlCommand(a), newDemoCommand(a), newFeedCommand(a), newGradientCommand(a),
+		newInitCommand(a), newManCommand(a), newRunCommand(a), newWatchCommand(a), newWhatIfCommand(a), newWorkerCommand(a),
+	)
 	return root
 }
 

@@ -16,8 +16,6 @@ import (
 	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
-func init() { register(newRunCommand) }
-
 type runCommand struct {
 	*app
 	connection  *connection
@@ -90,8 +88,9 @@ func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) err
 	return d.Run(ctx)
 }
 
-func (r *runCommand) report(w io.Writer, c *config.Config, last client.Update) error {
-	if r.json {
+// report writes where a run stands. Its configuration may be nil.
+func (a *app) report(w io.Writer, c *config.Config, last client.Update) error {
+	if a.json {
 		return writeJSON(w, last)
 	}
 	_, err := io.WriteString(w, summarize(last, c))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"sync"
@@ -11,6 +12,7 @@ import (
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/daemon"
 )
 
@@ -21,24 +23,17 @@ func (a *app) showProgress(d *daemon.Daemon) (stop func()) {
 	if c := d.Config(); interactive() && c.Source != config.SourceLive {
 		show, finish = progressBar(c.Budget)
 	}
-	quit, done := make(chan struct{}), make(chan struct{})
-	go func() {
-		defer close(done)
+	ctx, cancel := context.WithCancel(context.Background())
+	var showing sync.WaitGroup
+	showing.Go(func() {
 		defer finish()
-		tick := time.NewTicker(200 * time.Millisecond)
-		defer tick.Stop()
-		for {
-			select {
-			case <-quit:
-				return
-			case <-tick.C:
-				if d.Leading() {
-					show(d.Current())
-				}
+		for bus.Sleep(ctx, 200*time.Millisecond) == nil {
+			if d.Leading() {
+				show(d.Current())
 			}
 		}
-	}()
-	return sync.OnceFunc(func() { close(quit); <-done })
+	})
+	return func() { cancel(); showing.Wait() }
 }
 
 func (a *app) progressLines() func(client.Update) {

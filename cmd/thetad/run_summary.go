@@ -84,9 +84,6 @@ func targetRemark(t *client.Target) string {
 
 // formatTheta returns words of the form name=value.
 func formatTheta(theta client.Theta) string {
-	var words []string
-	for _, name := range slices.Sorted(maps.Keys(theta)) {
-		words = append(words, fmt.Sprintf("%s=%.6g", name, theta[name]))
-	}
-	return strings.Join(words, " ")
+	word := func(name string) string { return fmt.Sprintf("%s=%.6g", name, theta[name]) }
+	return strings.Join(present.Each(slices.Sorted(maps.Keys(theta)), word), " ")
 }

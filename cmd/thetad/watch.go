@@ -16,8 +16,6 @@ import (
 	"github.com/thetad/thetad/internal/bus"
 )
 
-func init() { register(newWatchCommand) }
-
 type watchCommand struct {
 	*app
 	connection *connection

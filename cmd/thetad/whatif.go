@@ -10,12 +10,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/study/estimate"
 	"github.com/thetad/thetad/internal/study/whatif"
 	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/report"
 )
-
-func init() { register(newWhatIfCommand) }
 
 func newWhatIfCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
@@ -45,7 +45,7 @@ it also replays the jobs with each of those pool sizes.`,
 		}
 		r, err := whatif.Run(cmd.Context(), problem.Of(c))
 		if err != nil {
-			return unfinished(err)
+			return estimate.Interrupted(err, "before there was a result")
 		}
 		a.warnOf(r.Warnings)
 		if a.json {
@@ -119,10 +119,7 @@ func writeCurve(w io.Writer, r *whatif.Result, name string) {
 }
 
 func whatIfPoint(c *config.Config, p *whatif.Point) string {
-	var settings []string
-	for _, name := range c.Names() {
-		settings = append(settings, fmt.Sprintf("%s = %.5g", name, p.Theta[name]))
-	}
+	settings := present.Each(c.Names(), func(name string) string { return fmt.Sprintf("%s = %.5g", name, p.Theta[name]) })
 	text := fmt.Sprintf("%s\t%s %.4g\t", strings.Join(settings, ", "), c.Gradient.Measure, p.Measure)
 	switch o := &c.Optimizer; {
 	case !o.HasTarget:

@@ -16,8 +16,6 @@ import (
 	"github.com/thetad/thetad/internal/study/distribute"
 )
 
-func init() { register(newWorkerCommand) }
-
 type workerCommand struct {
 	*app
 	connection *connection

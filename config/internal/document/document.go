@@ -15,6 +15,7 @@ import (
 	"github.com/BurntSushi/toml"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/present"
 )
 
 // The limits of a document.
@@ -111,13 +112,9 @@ func build(decoded any) *node {
 			n.items = append(n.items, item)
 		}
 	case []map[string]any:
-		for _, value := range decoded {
-			n.items = append(n.items, build(value))
-		}
+		n.items = present.Each(decoded, func(table map[string]any) *node { return build(table) })
 	case []any:
-		for _, value := range decoded {
-			n.items = append(n.items, build(value))
-		}
+		n.items = present.Each(decoded, build)
 	default:
 		n.kind, n.scalar = kindScalar, decoded
 	}
@@ -133,10 +130,7 @@ func (d *Document) Clone() *Document {
 
 func (n *node) clone() *node {
 	clone := *n
-	clone.items = make([]*node, len(n.items))
-	for i, item := range n.items {
-		clone.items[i] = item.clone()
-	}
+	clone.items = present.Each(n.items, (*node).clone)
 	return &clone
 }
 

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/thetad/thetad/internal/base/present"
 )
 
 // Each getter returns its default if the key is not set, and also after noting a fault.
@@ -59,10 +61,7 @@ func Choice[T ~string](v Value, byDefault T, choices ...T) T {
 	if i := slices.IndexFunc(choices, func(choice T) bool { return v.Is(string(choice)) }); i >= 0 {
 		return choices[i]
 	}
-	words := make([]string, len(choices))
-	for i, choice := range choices {
-		words[i] = string(choice)
-	}
+	words := present.Each(choices, func(choice T) string { return string(choice) })
 	v.Failf("%s is not known: %s", v.Show(), Suggest(text, words))
 	return byDefault
 }

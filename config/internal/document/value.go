@@ -3,6 +3,7 @@ package document
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -104,12 +105,7 @@ func (v Value) place(n *node) string {
 	if v.doc.variant != "" {
 		variant = "variant " + strconv.Quote(clip(v.doc.variant))
 	}
-	var parts []string
-	for _, part := range []string{file, variant, key} {
-		if part != "" {
-			parts = append(parts, part)
-		}
-	}
+	parts := slices.DeleteFunc([]string{file, variant, key}, func(part string) bool { return part == "" })
 	return strings.Join(parts, ": ")
 }
 

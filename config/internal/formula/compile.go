@@ -83,14 +83,7 @@ func numberFirst[X float64 | []float64](o op, k float64, b code[X]) code[X] {
 }
 
 func numberSecond[X float64 | []float64](o op, a code[X], k float64) code[X] {
-	switch o {
-	case opAdd, opMul:
-		return numberFirst(o, k, a)
-	case opSub:
-		return numberFirst(opAdd, -k, a)
-	case opDiv:
-		return func(x X) float64 { return a(x) / k }
-	case opPow:
+	if o == opPow {
 		return fixedPower(a, k)
 	}
 	f := operations[o].binary

@@ -3,6 +3,8 @@ package formula
 import (
 	"math"
 	"slices"
+
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // Pole looks for a point of the box [lo, hi] at which the formula has no finite
@@ -135,7 +137,7 @@ func encloseUnary(o op, a interval) interval {
 			return unbounded
 		}
 	case opSin, opCos:
-		peak := truth(o == opSin) * math.Pi / 2
+		peak := numeric.Indicator(o == opSin) * math.Pi / 2
 		if passes(peak, 2*math.Pi) {
 			ends.hi = 1
 		}

@@ -1,6 +1,10 @@
 package formula
 
-import "math"
+import (
+	"math"
+
+	"github.com/thetad/thetad/internal/base/numeric"
+)
 
 type op uint8
 
@@ -44,11 +48,13 @@ const (
 // operations gives each operation its spelling and its meaning.
 var operations = [...]struct {
 	name   string
+	bind   int // 0 if it is written as a function
 	unary  func(a float64) float64
 	binary func(a, b float64) float64
 }{
-	opNeg:   {name: "-", unary: func(a float64) float64 { return -a }},
-	opNot:   {name: "!", unary: func(a float64) float64 { return truth(a == 0) }},
+	opIf:    {bind: bindIf},
+	opNeg:   {name: "-", bind: bindSign, unary: func(a float64) float64 { return -a }},
+	opNot:   {name: "!", bind: bindNot, unary: func(a float64) float64 { return numeric.Indicator(a == 0) }},
 	opSqrt:  {name: "sqrt", unary: math.Sqrt},
 	opExp:   {name: "exp", unary: math.Exp},
 	opLog:   {name: "log", unary: math.Log},
@@ -63,27 +69,20 @@ var operations = [...]struct {
 	opTan:   {name: "tan", unary: math.Tan},
 	opTanh:  {name: "tanh", unary: math.Tanh},
 
-	opAdd:    {name: "+", binary: func(a, b float64) float64 { return a + b }},
-	opSub:    {name: "-", binary: func(a, b float64) float64 { return a - b }},
-	opMul:    {name: "*", binary: func(a, b float64) float64 { return a * b }},
-	opDiv:    {name: "/", binary: func(a, b float64) float64 { return a / b }},
-	opPow:    {name: "^", binary: math.Pow},
+	opAdd:    {name: "+", bind: bindSum, binary: func(a, b float64) float64 { return a + b }},
+	opSub:    {name: "-", bind: bindSum, binary: func(a, b float64) float64 { return a - b }},
+	opMul:    {name: "*", bind: bindProduct, binary: func(a, b float64) float64 { return a * b }},
+	opDiv:    {name: "/", bind: bindProduct, binary: func(a, b float64) float64 { return a / b }},
+	opPow:    {name: "^", bind: bindPower, binary: math.Pow},
 	opMod:    {name: "mod", binary: modulo},
 	opMin:    {name: "min", binary: func(a, b float64) float64 { return min(a, b) }},
 	opMax:    {name: "max", binary: func(a, b float64) float64 { return max(a, b) }},
-	opLess:   {name: "<", binary: func(a, b float64) float64 { return truth(a < b) }},
-	opAtMost: {name: "<=", binary: func(a, b float64) float64 { return truth(a <= b) }},
-	opEqual:  {name: "==", binary: func(a, b float64) float64 { return truth(a == b) }},
-	opAnd:    {name: "&&", binary: func(a, b float64) float64 { return truth(a != 0 && b != 0) }},
-	opOr:     {name: "||", binary: func(a, b float64) float64 { return truth(a != 0 || b != 0) }},
+	opLess:   {name: "<", bind: bindCompare, binary: func(a, b float64) float64 { return numeric.Indicator(a < b) }},
+	opAtMost: {name: "<=", bind: bindCompare, binary: func(a, b float64) float64 { return numeric.Indicator(a <= b) }},
+	opEqual:  {name: "==", bind: bindCompare, binary: func(a, b float64) float64 { return numeric.Indicator(a == b) }},
+	opAnd:    {name: "&&", bind: bindAnd, binary: func(a, b float64) float64 { return numeric.Indicator(a != 0 && b != 0) }},
+	opOr:     {name: "||", bind: bindOr, binary: func(a, b float64) float64 { return numeric.Indicator(a != 0 || b != 0) }},
 	opChain:  {name: "*", binary: chain},
-}
-
-func truth(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
 }
 
 // modulo has the sign of b, so that it is periodic across a = 0.

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"math"
 	"strconv"
 	"strings"
@@ -16,7 +17,7 @@ func (f *Formula) String() string {
 
 // How tightly each form binds.
 const (
-	bindIf = iota
+	bindIf = iota + 1
 	bindOr
 	bindAnd
 	bindCompare
@@ -29,30 +30,10 @@ const (
 )
 
 func binding(n *node) int {
-	switch n.op {
-	case opIf:
-		return bindIf
-	case opOr:
-		return bindOr
-	case opAnd:
-		return bindAnd
-	case opLess, opAtMost, opEqual:
-		return bindCompare
-	case opAdd, opSub:
-		return bindSum
-	case opNot:
-		return bindNot
-	case opMul, opDiv:
-		return bindProduct
-	case opNeg:
-		return bindSign
-	case opPow:
-		return bindPower
-	}
 	if n.op == opNumber && math.Signbit(n.value) {
 		return bindSign
 	}
-	return bindAtom
+	return cmp.Or(operations[n.op].bind, bindAtom)
 }
 
 type printer struct {

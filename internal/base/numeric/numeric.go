@@ -4,6 +4,7 @@ package numeric
 
 import (
 	"math"
+	"strconv"
 
 	"gonum.org/v1/gonum/stat/distuv"
 )
@@ -43,6 +44,20 @@ func Clamp(x, lo, hi float64) float64 {
 	if x > hi {
 		return hi
 	}
+	return x
+}
+
+// Indicator returns 1 if b holds, and else 0.
+func Indicator(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// Round keeps so many significant digits, which makes 0.3 of 0.1 + 0.2.
+func Round(x float64, digits int) float64 {
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'g', digits, 64), 64) // it was just formatted
 	return x
 }
 

@@ -31,6 +31,15 @@ func When(condition bool, text string) string {
 	return text
 }
 
+// Each returns what f makes of each item. The result is never nil.
+func Each[T, U any](items []T, f func(T) U) []U {
+	values := make([]U, len(items))
+	for i, item := range items {
+		values[i] = f(item)
+	}
+	return values
+}
+
 // ByName keys values by the names of their parameters, as JSON has them. Nil stays nil.
 func ByName[T any](names []string, values []T) map[string]T {
 	if values == nil {

@@ -9,7 +9,6 @@ package compare
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -17,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/study/estimate"
 	"github.com/thetad/thetad/internal/study/spool"
 )
 
@@ -39,11 +39,11 @@ func (p *Plan) Run(ctx context.Context, o Options) (*Result, error) {
 		}
 	}()
 	if err := p.settleTraces(ctx, pipes); err != nil {
-		return nil, stopped(err, "before the first run")
+		return nil, estimate.Interrupted(err, "before the first run")
 	}
 	solutions, err := p.solutions(ctx, cmp.Or(o.Log, zap.NewNop()))
 	if err != nil {
-		return nil, stopped(err, "before the first run")
+		return nil, estimate.Interrupted(err, "before the first run")
 	}
 
 	if o.Runner == nil {
@@ -59,7 +59,7 @@ func (p *Plan) Run(ctx context.Context, o Options) (*Result, error) {
 		o.Progress(task+1, p.Tasks())
 		return nil
 	})
-	err = stopped(err, fmt.Sprintf("after %d of %d runs", c.rounds, p.Runs))
+	err = estimate.Interrupted(err, fmt.Sprintf("after %d of %d runs", c.rounds, p.Runs))
 
 	first := p.Variants[0]
 	r := &Result{
@@ -72,14 +72,6 @@ func (p *Plan) Run(ctx context.Context, o Options) (*Result, error) {
 	}
 	r.Seconds = time.Since(began).Seconds()
 	return r, err
-}
-
-// stopped puts an interrupt in words, and leaves any other error as it is.
-func stopped(err error, when string) error {
-	if errors.Is(err, context.Canceled) {
-		return errors.New("interrupted " + when)
-	}
-	return err
 }
 
 // Err returns an error if any run failed. It quotes the first.

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/thetad/thetad/internal/base/present"
 )
 
 // Quantiles come from the first runs, which are as random as any: at most so many
@@ -62,11 +64,7 @@ func (c *curve) points(names []string) []Point {
 }
 
 func column(rows [][]float64, i int) []float64 {
-	values := make([]float64, len(rows))
-	for r, row := range rows {
-		values[r] = row[i]
-	}
-	return values
+	return present.Each(rows, func(row []float64) float64 { return row[i] })
 }
 
 func quantiles(values []float64) Quantiles {

@@ -173,12 +173,6 @@ func (s *solution) missedBy(in Interval, i int) bool {
 }
 
 func (s *solution) describe() Optimum {
-	o, names := Optimum{Origin: s.origin, Note: s.note}, s.problem.Names()
-	if s.optimum != nil {
-		o.Theta = keyed(names, func(i int) float64 { return s.optimum[i] })
-	}
-	if s.interval != nil {
-		o.Interval = keyed(names, func(i int) Interval { return s.interval[i] })
-	}
-	return o
+	names := s.problem.Names()
+	return Optimum{Theta: present.ByName(names, s.optimum), Origin: s.origin, Note: s.note, Interval: present.ByName(names, s.interval)}
 }

@@ -208,11 +208,7 @@ func (s *tally) summarize(r *Result, names []string) {
 }
 
 func over(divisor float64, xs []float64) []float64 {
-	quotients := make([]float64, len(xs))
-	for i, x := range xs {
-		quotients[i] = x / divisor
-	}
-	return quotients
+	return present.Each(xs, func(x float64) float64 { return x / divisor })
 }
 
 // Intervals keys intervals by parameter. It returns nil if the margins are.

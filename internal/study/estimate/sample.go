@@ -148,6 +148,14 @@ func Pour(ctx context.Context, source queue.Source, jobs int64, take func(queue.
 	return nil
 }
 
+// Interrupted says when a study was interrupted, and leaves any other error as it is.
+func Interrupted(err error, when string) error {
+	if errors.Is(err, context.Canceled) {
+		return errors.New("interrupted " + when)
+	}
+	return err
+}
+
 // Load returns the utilization of the model's busiest station at theta, and
 // the relaxation: roughly the number of jobs in which the queue forgets its past. That is
 // 1/(1 − ρ)², as in heavy traffic, or as many as a pool serves at once, and +Inf in overload.

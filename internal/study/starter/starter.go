@@ -103,10 +103,7 @@ func fit(p trace.Proposal) sizes {
 }
 
 // number rounds x to two digits, which is all that a guess deserves.
-func number(x float64) string {
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'e', 1, 64), 64)
-	return strconv.FormatFloat(rounded, 'g', -1, 64)
-}
+func number(x float64) string { return strconv.FormatFloat(numeric.Round(x, 2), 'g', -1, 64) }
 
 // columns returns a column's name in TOML, or the list of a pair's.
 func columns(name string) (string, error) {

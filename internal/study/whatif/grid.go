@@ -2,7 +2,6 @@ package whatif
 
 import (
 	"slices"
-	"strconv"
 
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/tuner/problem"
@@ -16,7 +15,7 @@ func curves(region optimizer.Region, start []float64, points int) (thetas [][]fl
 	for p := range start {
 		lo, hi := reach(region, start, p, region.Min[p]), reach(region, start, p, region.Max[p])
 		for i := range points {
-			x := numeric.Clamp(tidy(lo+(hi-lo)*float64(i)/float64(points-1), 14), lo, hi)
+			x := numeric.Clamp(numeric.Round(lo+(hi-lo)*float64(i)/float64(points-1), 14), lo, hi)
 			if theta, ok := along(region, start, p, x); ok {
 				thetas, axes = append(thetas, theta), append(axes, p)
 			}
@@ -28,21 +27,12 @@ func curves(region optimizer.Region, start []float64, points int) (thetas [][]fl
 	return thetas, axes
 }
 
-// tidy rounds to so many digits, which makes 0.3 of 0.1 + 0.2.
-func tidy(x float64, digits int) float64 {
-	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'g', digits, 64), 64)
-	return x
-}
-
 // along returns the point nearest to start at which parameter p is x, if there is one.
 func along(region optimizer.Region, start []float64, p int, x float64) ([]float64, bool) {
 	region.Min, region.Max = slices.Clone(region.Min), slices.Clone(region.Max)
 	theta := slices.Clone(start)
 	region.Min[p], region.Max[p], theta[p] = x, x, x
-	if !region.Contains(theta) {
-		region.Project(theta)
-	}
-	return theta, region.Contains(theta)
+	return problem.Project(region, theta)
 }
 
 // reach returns how far towards a bound the constraints let parameter p go.
@@ -59,8 +49,8 @@ func reach(region optimizer.Region, start []float64, p int, bound float64) float
 			outside = middle
 		}
 	}
-	if _, ok := along(region, start, p, tidy(inside, 7)); ok {
-		return tidy(inside, 7)
+	if _, ok := along(region, start, p, numeric.Round(inside, 7)); ok {
+		return numeric.Round(inside, 7)
 	}
 	return inside
 }

@@ -1,6 +1,10 @@
 package whatif
 
-import "github.com/thetad/thetad/gradient"
+import (
+	"slices"
+
+	"github.com/thetad/thetad/gradient"
+)
 
 // Method names a way to draw the curves.
 type Method string
@@ -84,11 +88,5 @@ type Pool struct {
 
 // Curve returns the points that follow the named parameter.
 func (r *Result) Curve(parameter string) []Point {
-	var curve []Point
-	for _, p := range r.Points {
-		if p.Axis == parameter {
-			curve = append(curve, p)
-		}
-	}
-	return curve
+	return slices.DeleteFunc(slices.Clone(r.Points), func(p Point) bool { return p.Axis != parameter })
 }

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strconv"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/optimizer"
 )
 
@@ -62,7 +62,7 @@ func (g Grid) Nearest(region optimizer.Region, goal []float64) (theta []float64,
 	slices.SortStableFunc(gridded, func(a, b int) int {
 		return cmp.Compare(g.Parameters[b].Resolution, g.Parameters[a].Resolution)
 	})
-	if theta, ok = project(region, goal); !ok {
+	if theta, ok = Project(region, goal); !ok {
 		return nil, false
 	}
 	for _, i := range gridded {
@@ -73,7 +73,7 @@ func (g Grid) Nearest(region optimizer.Region, goal []float64) (theta []float64,
 			x, fixed := onGrid(p, k), region
 			fixed.Min, fixed.Max = slices.Clone(region.Min), slices.Clone(region.Max)
 			fixed.Min[i], fixed.Max[i] = max(x, region.Min[i]), min(x, region.Max[i])
-			if theta, ok = project(fixed, goal); ok {
+			if theta, ok = Project(fixed, goal); ok {
 				region = fixed
 				break
 			}
@@ -85,7 +85,8 @@ func (g Grid) Nearest(region optimizer.Region, goal []float64) (theta []float64,
 	return theta, true
 }
 
-func project(region optimizer.Region, goal []float64) (theta []float64, ok bool) {
+// Project returns the point of the region nearest to goal, if there is one.
+func Project(region optimizer.Region, goal []float64) (theta []float64, ok bool) {
 	theta = slices.Clone(goal)
 	if !region.Contains(theta) {
 		region.Project(theta)
@@ -96,6 +97,6 @@ func project(region optimizer.Region, goal []float64) (theta []float64, ok bool)
 // onGrid returns the kth grid point as a person would write it: 0.3, and not
 // 0.30000000000000004.
 func onGrid(p Parameter, k float64) float64 {
-	x, _ := strconv.ParseFloat(strconv.FormatFloat(k*p.Resolution, 'g', 15, 64), 64)
+	x := numeric.Round(k*p.Resolution, 15)
 	return min(max(x+0, p.Min), p.Max) // adding 0 turns -0 into 0
 }

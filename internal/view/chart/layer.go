@@ -3,6 +3,8 @@ package chart
 import (
 	"math"
 	"slices"
+
+	"github.com/thetad/thetad/internal/base/present"
 )
 
 // Layer is something drawn. One with a Name is in the [Legend]. Its slices
@@ -33,14 +35,7 @@ type Pen struct {
 }
 
 func (p Pen) class() string {
-	return "line " + string(p.Ink) + classIf(!p.Thin, "thick") + classIf(p.Dashed, "dashed")
-}
-
-func classIf(wanted bool, class string) string {
-	if wanted {
-		return " " + class
-	}
-	return ""
+	return "line " + string(p.Ink) + present.When(!p.Thin, " thick") + present.When(p.Dashed, " dashed")
 }
 
 // Line joins points. One without a neighbour is a dot.
@@ -73,7 +68,7 @@ type Band struct {
 func (b Band) draw(c *canvas) {
 	for _, s := range c.stretches(b.X, b.Lo, b.Hi, b.Steps) {
 		slices.Reverse(s.upper)
-		class := "wash " + string(b.Ink) + classIf(b.Deep, "deep") + classIf(len(s.lower) == 1, "line bar")
+		class := "wash " + string(b.Ink) + present.When(b.Deep, " deep") + present.When(len(s.lower) == 1, " line bar")
 		c.path(class, append(s.lower, s.upper...)...)
 	}
 }
@@ -92,7 +87,7 @@ func (d Dots) draw(c *canvas) {
 		radius = 2.25
 	}
 	for i := range d.X {
-		c.dot(string(d.Ink)+classIf(d.Hollow, "hollow"), radius, point{c.x.place(d.X[i]), c.y.place(d.Y[i])})
+		c.dot(string(d.Ink)+present.When(d.Hollow, " hollow"), radius, point{c.x.place(d.X[i]), c.y.place(d.Y[i])})
 	}
 }
 

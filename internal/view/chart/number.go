@@ -44,7 +44,7 @@ func Within(x, uncertainty float64) string {
 }
 
 // Count spells n with its thousands apart.
-func Count(n int64) string { return group(strconv.FormatInt(n, 10)) }
+func Count(n int64) string { return minus(present.Count(n)) }
 
 // decade returns k such that 10ᵏ ≤ |x| < 10ᵏ⁺¹, or very nearly.
 func decade(x float64) int { return int(math.Floor(math.Log10(math.Abs(x)) + 1e-12)) }
@@ -54,10 +54,6 @@ func fixed(x float64, decimals int) string {
 	if math.Abs(x) < 1e4 {
 		return minus(s)
 	}
-	return group(s)
-}
-
-func group(s string) string {
 	return minus(present.Grouped(s))
 }
 
@@ -71,4 +67,12 @@ func power(k int) string { return "10" + translate(minus(strconv.Itoa(k)), lower
 
 func translate(s string, from, to []rune) string {
 	return strings.Map(func(r rune) rune { return to[slices.Index(from, r)] }, s)
+}
+
+// OrNaN makes what is not known a dash in a table, and a gap in a chart.
+func OrNaN(value *float64) float64 {
+	if value == nil {
+		return math.NaN()
+	}
+	return *value
 }

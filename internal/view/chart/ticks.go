@@ -2,6 +2,7 @@ package chart
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -118,11 +119,8 @@ var clockSteps = []float64{
 func timeTicks(lo, hi float64, most int, zone *time.Location) (ticks []tick) {
 	least := (hi - lo) / float64(most)
 	step := math.Ceil(least/(28*day)) * 28 * day
-	for _, s := range clockSteps {
-		if s >= least {
-			step = s
-			break
-		}
+	if i, _ := slices.BinarySearch(clockSteps, least); i < len(clockSteps) {
+		step = clockSteps[i]
 	}
 	// The steps are taken on a clock that never changes, and then read as the zone's.
 	_, offset := time.Unix(int64(lo), 0).In(zone).Zone()

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // Run is what is shown. Its methods must be safe for concurrent use.
@@ -39,15 +40,15 @@ func (*collector) Describe(chan<- *prometheus.Desc) {}
 func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 	u := c.run.Current()
 	s := sink{metrics, prometheus.Labels{"name": u.Name}}
-	s.gauge("leader", "1 if this daemon publishes, and 0 if it stands by.", truth(c.run.Leading()))
+	s.gauge("leader", "1 if this daemon publishes, and 0 if it stands by.", numeric.Indicator(c.run.Leading()))
 	for _, state := range []client.State{client.Tuning, client.Advising, client.Paused, client.Pinned, client.Done} {
-		s.with("state", string(state)).gauge("state", "1 for the state that the run is in.", truth(u.State == state))
+		s.with("state", string(state)).gauge("state", "1 for the state that the run is in.", numeric.Indicator(u.State == state))
 	}
 	s.counter("updates_total", "Updates published.", float64(u.Seq))
 	s.counter("iterations_total", "Iterations done.", float64(u.N))
 	s.counter("jobs_used_total", "Jobs that the iterations used.", float64(u.Jobs))
 	s.gauge("warnings", "Warnings in force; thetad ctl NAME status shows them.", float64(len(u.Warnings)))
-	s.gauge("trial", "1 while theta is away from the recommended value for an experiment.", truth(u.Trial))
+	s.gauge("trial", "1 while theta is away from the recommended value for an experiment.", numeric.Indicator(u.Trial))
 	for name, theta := range u.Theta {
 		p := s.with("parameter", name)
 		p.gauge("theta", "The value to apply.", theta)
@@ -73,7 +74,7 @@ func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 	}
 	if u.Target != nil {
 		s.gauge("target", "The limit on the measure, in its unit.", u.Target.Limit)
-		s.gauge("target_met", "1 if the measure keeps its limit.", truth(u.Target.State == "met"))
+		s.gauge("target_met", "1 if the measure keeps its limit.", numeric.Indicator(u.Target.State == "met"))
 	}
 	if u.ModelError != nil {
 		s.gauge("model_error", "How far the observed waits are from the model's, from 0 to 1.", *u.ModelError)
@@ -124,11 +125,4 @@ func (s sink) send(kind prometheus.ValueType, name, help string, value float64) 
 		metric = prometheus.NewInvalidMetric(desc, err)
 	}
 	s.metrics <- metric
-}
-
-func truth(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
 }

@@ -21,8 +21,7 @@ func Compare(w io.Writer, r *compare.Result) error {
 	d.pictures()
 	d.section("Configuration")
 	d.configuration()
-	d.hideFolders(each(r.Variants, func(v compare.Variant) string { return v.Config })...)
-	return d.write(w)
+	return d.write(w, present.Each(r.Variants, func(v compare.Variant) string { return v.Config })...)
 }
 
 type comparison struct {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/compare"
 )
 
@@ -58,7 +59,7 @@ func asTOML(list []assignment) string {
 
 // configuration gives once what all variants share, and then what each adds.
 func (d comparison) configuration() {
-	all := each(d.Variants, func(v compare.Variant) []assignment { return assignments(v.Config) })
+	all := present.Each(d.Variants, func(v compare.Variant) []assignment { return assignments(v.Config) })
 	if len(all) == 0 {
 		return
 	}
@@ -72,7 +73,7 @@ func (d comparison) configuration() {
 	var whole strings.Builder
 	for i, v := range d.Variants {
 		own := slices.DeleteFunc(all[i], func(a assignment) bool { return slices.Contains(shared, a) })
-		keys := cmp.Or(strings.Join(each(own, assignment.dotted), "\n"), "none")
+		keys := cmp.Or(strings.Join(present.Each(own, assignment.dotted), "\n"), "none")
 		t.Groups = append(t.Groups, [][]cell{{{Text: v.Name, Class: words}, {Text: keys, Class: code}}})
 		fmt.Fprintf(&whole, "# ── %q ──\n\n%s\n\n", v.Name, strings.TrimSpace(v.Config))
 	}

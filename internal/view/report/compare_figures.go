@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/compare"
 	"github.com/thetad/thetad/internal/view/chart"
 )
@@ -41,7 +42,7 @@ func (d comparison) pictures() {
 }
 
 func jobs(v compare.Variant) []float64 {
-	return each(v.Curve, func(p compare.Point) float64 { return float64(p.Jobs) })
+	return present.Each(v.Curve, func(p compare.Point) float64 { return float64(p.Jobs) })
 }
 
 // shareAxes gives the charts the same axes, so that the eye can compare them.
@@ -61,11 +62,11 @@ func (d comparison) paths(variants []compare.Variant, name string) {
 	if d.any(func(v compare.Variant) bool { return v.Theta != nil }) {
 		scale = chart.Log
 	}
-	charts := each(variants, func(v compare.Variant) *chart.Chart {
+	charts := present.Each(variants, func(v compare.Variant) *chart.Chart {
 		quantile := func(q func(compare.Quantiles) float64) []float64 {
-			return each(v.Curve, func(p compare.Point) float64 { return q(p.Quantiles[name]) })
+			return present.Each(v.Curve, func(p compare.Point) float64 { return q(p.Quantiles[name]) })
 		}
-		x, optimum := jobs(v), orNaN(lookup(v.Theta, name))
+		x, optimum := jobs(v), chart.OrNaN(lookup(v.Theta, name))
 		outer := chart.Band{Name: "5% to 95% of runs", Ink: chart.Blue, X: x,
 			Lo: quantile(func(q compare.Quantiles) float64 { return q.Q05 }), Hi: quantile(func(q compare.Quantiles) float64 { return q.Q95 })}
 		inner := chart.Band{Name: "25% to 75%", Ink: chart.Blue, Deep: true, X: x,
@@ -92,9 +93,9 @@ func (d comparison) paths(variants []compare.Variant, name string) {
 
 func (d comparison) errors(variants []compare.Variant, name string) {
 	rmse := func(v compare.Variant) []float64 {
-		return each(v.Curve, func(p compare.Point) float64 { return orNaN(lookup(p.RMSE, name)) })
+		return present.Each(v.Curve, func(p compare.Point) float64 { return chart.OrNaN(lookup(p.RMSE, name)) })
 	}
-	charts := each(variants, func(v compare.Variant) *chart.Chart {
+	charts := present.Each(variants, func(v compare.Variant) *chart.Chart {
 		x, y := jobs(v), rmse(v)
 		c := &chart.Chart{
 			Title: v.Name,

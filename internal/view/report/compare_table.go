@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/compare"
 	"github.com/thetad/thetad/internal/view/chart"
 )
@@ -45,7 +46,7 @@ func (d comparison) columns() []column {
 		{head: "Coverage", ofParameter: coverageCell, meaning: "Coverage is the share of runs whose own 95% interval contains the optimum."},
 		{
 			head: "Mean objective", meaning: "The mean objective is what a run paid on average, its time spent learning included.",
-			ofVariant: func(v compare.Variant) cell { return cell{Text: chart.Number(orNaN(v.MeanObjective), 5)} },
+			ofVariant: func(v compare.Variant) cell { return cell{Text: chart.Number(chart.OrNaN(v.MeanObjective), 5)} },
 		},
 		behind,
 		{head: "Time", ofVariant: func(v compare.Variant) cell { return cell{Text: duration(v.Seconds)} }, meaning: "Time is the computing time of all runs."},
@@ -110,17 +111,17 @@ func runsCell(v compare.Variant) cell {
 
 func (d comparison) spreadCell(of func(compare.Variant) compare.Keyed[float64]) func(compare.Variant, string) cell {
 	return func(v compare.Variant, name string) cell {
-		value := func(v compare.Variant) float64 { return orNaN(lookup(of(v), name)) }
-		return estimate(value(v), nil, typical(each(d.Variants, value))/10)
+		value := func(v compare.Variant) float64 { return chart.OrNaN(lookup(of(v), name)) }
+		return estimate(value(v), nil, typical(present.Each(d.Variants, value))/10)
 	}
 }
 
 func (d comparison) meanCell(v compare.Variant, name string) cell {
 	interval := lookup(v.MeanInterval, name)
-	c := estimate(orNaN(lookup(v.Mean, name)), interval,
-		typical(each(d.Variants, func(v compare.Variant) float64 { return halfWidth(lookup(v.MeanInterval, name)) })))
+	c := estimate(chart.OrNaN(lookup(v.Mean, name)), interval,
+		typical(present.Each(d.Variants, func(v compare.Variant) float64 { return halfWidth(lookup(v.MeanInterval, name)) })))
 	// Of a biased variant, mark the parameters whose interval misses the optimum.
-	optimum := orNaN(lookup(v.Theta, name))
+	optimum := chart.OrNaN(lookup(v.Theta, name))
 	if v.Biased != nil && *v.Biased && interval != nil && (optimum < interval[0] || optimum > interval[1]) {
 		c.Text = "† " + c.Text
 	}
@@ -128,7 +129,7 @@ func (d comparison) meanCell(v compare.Variant, name string) cell {
 }
 
 func coverageCell(v compare.Variant, name string) cell {
-	share := orNaN(lookup(v.Coverage, name))
+	share := chart.OrNaN(lookup(v.Coverage, name))
 	if math.IsNaN(share) {
 		return cell{Text: chart.Missing}
 	}
@@ -142,7 +143,7 @@ func (d comparison) differenceCell(v compare.Variant) cell {
 	case v.Difference == nil:
 		return cell{Text: chart.Missing}
 	}
-	return estimate(v.Difference.Value, v.Difference.Interval, typical(each(d.Variants, func(v compare.Variant) float64 {
+	return estimate(v.Difference.Value, v.Difference.Interval, typical(present.Each(d.Variants, func(v compare.Variant) float64 {
 		if v.Difference == nil {
 			return 0
 		}

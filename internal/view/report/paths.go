@@ -10,15 +10,25 @@ import (
 	"github.com/BurntSushi/toml"
 )
 
-// hideFolders cuts the path of each configuration's trace down to its last part,
-// wherever the report has it. A report is passed around, and the folders of its
-// author's machine are nobody else's concern.
-func (d *document) hideFolders(configs ...string) {
+// hideFolders returns what cuts, in a text, the path of each configuration's trace down
+// to its last part. A report is passed around, and the folders of its author's machine
+// are nobody else's concern.
+func hideFolders(configs []string) func(text string) string {
+	var wholes []*regexp.Regexp
+	var shorts []string
 	paths := tracePaths(configs)
 	for _, path := range paths {
 		short := shortestEnd(path, paths)
-		d.replace(path, short)
-		d.replace(escaped(path), escaped(short))
+		for _, spelt := range [][2]string{{path, short}, {escaped(path), escaped(short)}} {
+			wholes = append(wholes, regexp.MustCompile(`(^|[\s"'(])`+regexp.QuoteMeta(spelt[0]))) // and not the end of a formula, such as 1/a
+			shorts = append(shorts, "${1}"+strings.ReplaceAll(spelt[1], "$", "$$"))
+		}
+	}
+	return func(text string) string {
+		for i, whole := range wholes {
+			text = whole.ReplaceAllString(text, shorts[i])
+		}
+		return text
 	}
 }
 
@@ -55,31 +65,4 @@ func shortestEnd(path string, all []string) string {
 func escaped(s string) string {
 	quoted := strconv.Quote(s)
 	return quoted[1 : len(quoted)-1]
-}
-
-// replace changes a path in all the text that may quote a configuration or an error.
-func (d *document) replace(path, short string) {
-	whole := regexp.MustCompile(`(^|[\s"'(])` + regexp.QuoteMeta(path)) // and not the end of a formula, such as 1/a
-	change := func(text *string) { *text = whole.ReplaceAllString(*text, "${1}"+strings.ReplaceAll(short, "$", "$$")) }
-	for i := range d.Summary {
-		change(&d.Summary[i])
-	}
-	for i := range d.Notices {
-		change(&d.Notices[i].Text)
-	}
-	for _, s := range d.Sections {
-		for _, b := range s.Blocks {
-			if b.Listing != nil {
-				change(&b.Listing.Text)
-			}
-			if b.Table == nil {
-				continue
-			}
-			for _, row := range slices.Concat(b.Table.Groups...) {
-				for i := range row {
-					change(&row[i].Text)
-				}
-			}
-		}
-	}
 }

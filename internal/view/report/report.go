@@ -6,7 +6,6 @@ import (
 	_ "embed"
 	"html/template"
 	"io"
-	"sync"
 
 	"github.com/thetad/thetad/internal/view/chart"
 )
@@ -16,14 +15,6 @@ var layout string
 
 //go:embed assets/report.css
 var style string
-
-var reportTemplate = sync.OnceValue(func() *template.Template {
-	return template.Must(template.New("report").Funcs(template.FuncMap{
-		"css":    func() template.CSS { return template.CSS(chart.CSS + style) },
-		"spans":  spans,
-		"letter": func(i int) string { return string(rune('a' + i)) },
-	}).Parse(layout))
-})
 
 // document is a report in words and pictures. Only its charts are markup.
 type document struct {
@@ -67,7 +58,6 @@ type cell struct {
 type class string
 
 const (
-	numeric  class = ""
 	words    class = "words"
 	code     class = "words code"
 	subhead  class = "words subhead"
@@ -94,7 +84,15 @@ type listing struct {
 	Text   string
 }
 
-func (d *document) write(w io.Writer) error { return reportTemplate().Execute(w, d) }
+// write writes the report of a study of these configurations.
+func (d *document) write(w io.Writer, configs ...string) error {
+	return template.Must(template.New("report").Funcs(template.FuncMap{
+		"css":         func() template.CSS { return template.CSS(chart.CSS + style) },
+		"spans":       spans,
+		"letter":      func(i int) string { return string(rune('a' + i)) },
+		"hideFolders": hideFolders(configs), // for all text that may quote a configuration or an error
+	}).Parse(layout)).Execute(w, d)
+}
 
 func (d *document) section(title string) { d.Sections = append(d.Sections, &section{Title: title}) }
 

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/compare"
 	"github.com/thetad/thetad/internal/study/whatif"
 	"github.com/thetad/thetad/internal/tuner/problem"
@@ -148,7 +149,7 @@ func TestSharedKeys(t *testing.T) {
 		t.Errorf("the text came back as\n%s", got)
 	}
 	want := []string{"seed = 1", "queue.station[1].servers = 2", "queue.station[2].servers = 2", "optimizer.batch = 5"}
-	if got := each(list, assignment.dotted); !slices.Equal(got, want) {
+	if got := present.Each(list, assignment.dotted); !slices.Equal(got, want) {
 		t.Errorf("the keys are %q, want %q", got, want)
 	}
 }

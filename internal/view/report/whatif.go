@@ -47,8 +47,7 @@ func WhatIf(w io.Writer, s Subject, r *whatif.Result) error {
 	}
 	d.section("Configuration")
 	d.add(block{Listing: &listing{Text: strings.TrimSpace(s.Config)}})
-	d.hideFolders(s.Config)
-	return d.write(w)
+	return d.write(w, s.Config)
 }
 
 type study struct {
@@ -175,7 +174,7 @@ func (d study) points(name string) {
 		}
 		row := append([]cell{{Text: chart.Number(p.Theta[name], 4)}}, d.values(p)...)
 		interval := lookup(p.Interval, name)
-		row = append(row, estimate(orNaN(lookup(p.Gradient, name)), interval, halfWidth(interval)))
+		row = append(row, estimate(chart.OrNaN(lookup(p.Gradient, name)), interval, halfWidth(interval)))
 		if d.Method != whatif.Replay {
 			row = append(row, cell{Text: chart.Number(p.Effective, 2)})
 		}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/whatif"
 	"github.com/thetad/thetad/internal/view/chart"
 )
@@ -20,7 +21,7 @@ func (d study) curves(name string) {
 	}
 	objective := d.curve(name, d.label(d.objective), func(p whatif.Point) (float64, *[2]float64) { return p.Objective, p.Band })
 	gradient := d.curve(name, "gradient", func(p whatif.Point) (float64, *[2]float64) {
-		return orNaN(lookup(p.Gradient, name)), lookup(p.Interval, name)
+		return chart.OrNaN(lookup(p.Gradient, name)), lookup(p.Interval, name)
 	})
 	gradient.Y.Scale, gradient.Y.Cover = chart.Linear, aboutZero(gradient.Y.Cover)
 	gradient.Layers = slices.Insert(gradient.Layers, 0, chart.Layer(chart.Rule{Pen: chart.Pen{Ink: chart.Grey, Thin: true}}))
@@ -76,7 +77,7 @@ func (d study) others(name string) (others []string) {
 // curve fits its Y axis to the reliable points alone, if there are any.
 func (d study) curve(name, label string, of quantity) *chart.Chart {
 	points := d.Curve(name)
-	x := each(points, func(p whatif.Point) float64 { return p.Theta[name] })
+	x := present.Each(points, func(p whatif.Point) float64 { return p.Theta[name] })
 	var all, good, bad, lo, hi []float64
 	for _, p := range points {
 		value, interval := of(p)
@@ -140,13 +141,13 @@ func shades(points []whatif.Point, x []float64) (layers []chart.Layer) {
 // aboutZero drops the gradients, as near an overload, that would hide where the curve crosses 0.
 func aboutZero(values []float64) []float64 {
 	values = slices.DeleteFunc(values, math.IsNaN)
-	sizes := slices.Sorted(slices.Values(each(values, math.Abs)))
+	sizes := slices.Sorted(slices.Values(present.Each(values, math.Abs)))
 	if len(sizes) == 0 {
 		return nil
 	}
 	limit := 6 * sizes[len(sizes)/2]
 	if limit > 0 {
-		values = each(values, func(v float64) float64 { return min(max(v, -limit), limit) })
+		values = present.Each(values, func(v float64) float64 { return min(max(v, -limit), limit) })
 	}
 	return append(values, 0)
 }
@@ -160,10 +161,10 @@ func aboutLeast(values []float64) []float64 {
 
 func (d study) poolCurves() {
 	pools := slices.SortedFunc(slices.Values(d.Pools), func(a, b whatif.Pool) int { return a.Servers - b.Servers })
-	x := each(pools, func(p whatif.Pool) float64 { return float64(p.Servers) })
+	x := present.Each(pools, func(p whatif.Pool) float64 { return float64(p.Servers) })
 	against := func(label string, of func(whatif.Point) float64) *chart.Chart {
-		start := each(pools, func(p whatif.Pool) float64 { return of(p.AtStart) })
-		best := each(pools, func(p whatif.Pool) float64 { return of(p.AtOptimum) })
+		start := present.Each(pools, func(p whatif.Pool) float64 { return of(p.AtStart) })
+		best := present.Each(pools, func(p whatif.Pool) float64 { return of(p.AtOptimum) })
 		y := slices.Concat(start, best)
 		return &chart.Chart{
 			Title: label,

@@ -2,11 +2,11 @@ package report
 
 import (
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/thetad/thetad/internal/base/numeric"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -29,17 +29,8 @@ func spans(caption string) (list []span) {
 
 // setting spells θ as "a = 1, b = 2".
 func setting(names []string, theta map[string]float64) string {
-	parts := make([]string, len(names))
-	for i, name := range names {
-		parts[i] = name + " = " + chart.Exact(rounded(theta[name]))
-	}
-	return strings.Join(parts, ", ")
-}
-
-// rounded keeps four digits.
-func rounded(x float64) float64 {
-	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', 3, 64), 64) // it was just formatted
-	return x
+	spell := func(name string) string { return name + " = " + chart.Exact(numeric.Round(theta[name], 4)) }
+	return strings.Join(present.Each(names, spell), ", ")
 }
 
 // halfWidth is 0 for no interval.
@@ -87,20 +78,4 @@ func lookup[T any](values map[string]T, name string) *T {
 		return &value
 	}
 	return nil
-}
-
-// orNaN makes what is not known a dash in a table, and a gap in a chart.
-func orNaN(value *float64) float64 {
-	if value == nil {
-		return math.NaN()
-	}
-	return *value
-}
-
-func each[T, U any](items []T, f func(T) U) []U {
-	values := make([]U, len(items))
-	for i, item := range items {
-		values[i] = f(item)
-	}
-	return values
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -58,11 +59,7 @@ func iterated(u client.Update) bool { return u.N > 0 }
 func (p past) any(test func(client.Update) bool) bool { return slices.ContainsFunc(p.updates, test) }
 
 func (p past) series(value func(client.Update) float64) []float64 {
-	values := make([]float64, len(p.updates))
-	for i, u := range p.updates {
-		values[i] = value(u)
-	}
-	return values
+	return present.Each(p.updates, value)
 }
 
 // estimate has no value before the first iteration.
@@ -72,12 +69,7 @@ func estimate(value func(client.Update) float64) func(client.Update) float64 {
 
 func hasObserved(u client.Update) bool { return u.Observed != nil }
 
-func observed(u client.Update) float64 {
-	if !hasObserved(u) {
-		return math.NaN()
-	}
-	return *u.Observed
-}
+func observed(u client.Update) float64 { return chart.OrNaN(u.Observed) }
 
 // orNaN leaves a gap where there is no value.
 func orNaN(value float64, ok bool) float64 {

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -38,11 +39,7 @@ type group struct {
 
 // Legend serves all the charts of the group.
 func (g group) Legend() template.HTML {
-	var charts []*chart.Chart
-	for _, k := range g.Cards {
-		charts = append(charts, k.chart)
-	}
-	return chart.Legend(charts...)
+	return chart.Legend(present.Each(g.Cards, func(k card) *chart.Chart { return k.chart })...)
 }
 
 // Up to fewParameters have a row each. More than manyParameters would push the
