@@ -32,7 +32,14 @@ func newCtlCommand(a *app) *cobra.Command {
   resume  ends a pause or a pin
   reset   forgets everything, and puts θ back at its start
 
-A live run remembers a pause or a pin across restarts.`,
+A live run remembers a pause or a pin across restarts.
+
+Each parameter's line has the value in force, and the recommended one if that differs.
+A job is a request. The other lines are:
+
+  objective  what is minimized: measure plus cost or, under a target, the cost
+  measure    thetad's estimate of objective.measure, such as the p99 latency in seconds
+  observed   that measure as the recent jobs showed it`,
 		Example: "  thetad ctl api status\n  thetad ctl api pin speed=400",
 		Args:    cobra.MinimumNArgs(2),
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {

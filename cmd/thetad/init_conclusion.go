@@ -56,7 +56,7 @@ func (c *conclusion) String() string {
 	if c.Of == "work" {
 		fmt.Fprintf(&b, "\nWork     mean %.4g, p99 %.4g\n", c.Mean, c.P99)
 	} else {
-		fmt.Fprintf(&b, "\nSojourn  mean %.4g s, p99 %.4g s\nServers  %d, from how the jobs overlap\n", c.Mean, c.P99, c.Servers)
+		fmt.Fprintf(&b, "\nLatency  mean %.4g s, p99 %.4g s\nServers  %d, from how the jobs overlap\n", c.Mean, c.P99, c.Servers)
 	}
 	return b.String()
 }

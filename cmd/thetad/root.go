@@ -37,7 +37,7 @@ func execute(ctx context.Context, args []string) error {
 func newRootCommand(a *app) *cobra.Command {
 	root := &cobra.Command{
 		Use:           "thetad",
-		Short:         "Find the setting of a queue that best trades delay against cost",
+		Short:         "Find the setting of a service, θ, that best trades latency against cost",
 		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,

@@ -47,7 +47,7 @@ func Connect(ctx context.Context, a Access, patience time.Duration, log *zap.Log
 			return nil, refusal
 		}
 		if time.Since(began) >= patience {
-			return nil, fmt.Errorf("no NATS server answers at %s (%w): start one, or name another with --server", where, err)
+			return nil, fmt.Errorf("no NATS server answers at %s (%w): start the daemon (thetad run) or your own server, or name another with --server", where, err)
 		}
 		if !warned && time.Since(began) > 3*time.Second {
 			log.Warn("waiting for the NATS server", zap.String("url", where), zap.Error(err))

@@ -193,10 +193,11 @@ func (r *Reader) Warnings() []string {
 			r.untimed.count, r.untimed.places(r.lines)))
 	}
 	if !r.Fits() {
-		warnings = append(warnings, fmt.Sprintf("THE MODEL DOES NOT FIT %s: at the logged θ its mean sojourn is %.4g s, and the log's own is %.4g s. "+
-			"Trust no advice from it: %s. Check queue.servers, which thetad init --from counts, queue.overhead and %sinstance, "+
+		warnings = append(warnings, fmt.Sprintf("THE MODEL DOES NOT FIT %s: %s. Trust no advice from it. "+
+			"At the logged θ its mean latency is %.4g s, and the log's own is %.4g s; a wrong model can still get the mean right. "+
+			"Check queue.servers, which thetad init --from counts, queue.overhead and %sinstance, "+
 			`or tune the live service with gradient.method = "experiment"`,
-			r.lines.name, r.rerun.Replayed.Mean(), r.rerun.Observed.Mean(), r.rerun.Cause(), keyPrefix))
+			r.lines.name, r.rerun.Cause(), r.rerun.Replayed.Mean(), r.rerun.Observed.Mean(), keyPrefix))
 	}
 	return warnings
 }
