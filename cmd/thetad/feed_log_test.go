@@ -151,7 +151,7 @@ func TestTheLogsOfRealProxies(t *testing.T) {
 				must(t, err)
 				response.Body.Close()
 			}
-			if got := statusAt(t, url, jobs); got.Received != jobs || got.Counts.Failed != jobs/2 || got.Rejected != 0 {
+			if got := statusAt(t, url, jobs); got.Received != jobs || got.Failed != jobs/2 || got.Rejected != 0 {
 				t.Errorf("got %+v", got.Counts)
 			}
 			const rounding = 0.001

@@ -5,6 +5,7 @@ import (
 
 	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/tuner/experiment"
+	"github.com/thetad/thetad/internal/tuner/observed"
 )
 
 // Status is where a run stands. Every number in it is finite.
@@ -48,11 +49,6 @@ const (
 	TargetUnreachable = "unreachable"
 )
 
-// targetSlack allows for noise: the cheapest θ puts the measure just at its
-// target, so that its recent mean is above it half of the time. With less slack the
-// state flickers, and with more a real miss counts as met.
-const targetSlack = 1.05
-
 // Status returns where the run stands.
 func (t *Tuner) Status() Status {
 	s, p := t.learner.status(), t.problem
@@ -62,8 +58,8 @@ func (t *Tuner) Status() Status {
 		s.Objective = orZero(p.Objective(s.Measure, p.Cost(s.Recommended, nil)))
 	}
 	measure, known := s.Measure, s.Gradient != nil
-	if observed, ok := t.meter.Measure(); ok {
-		s.Observed, measure, known = &observed, observed, true
+	if seen, ok := t.meter.Measure(); ok {
+		s.Observed, measure, known = &seen, seen, true
 	}
 	if !p.Optimizer.HasTarget || !known {
 		return s
@@ -73,7 +69,7 @@ func (t *Tuner) Status() Status {
 		s.Target.State = TargetUnreachable
 		s.Warnings = append(s.Warnings, fmt.Sprintf("no θ in range meets the target of %g, so θ is where the %s is least: "+
 			"widen the bounds, add capacity, or raise the target", p.Limit(), p.Gradient.Measure))
-	} else if measure <= targetSlack*p.Limit() {
+	} else if measure <= observed.TargetSlack*p.Limit() {
 		s.Target.State = TargetMet
 	}
 	return s

@@ -31,7 +31,7 @@ func newExperimenter(p *problem.Problem, run uint64, meter *observed.Meter, iter
 	if !p.Live {
 		x.Service = newSimulation(p)
 	}
-	x.Experiment, err = experiment.New(p, run)
+	x.Experiment, err = experiment.New(p, run, meter)
 	return x, err
 }
 
@@ -44,7 +44,7 @@ func (t *Tuner) Experiment() *experiment.Experiment {
 }
 
 func (x *experimenter) report(j *observed.Job) {
-	if x.Experiment.Add(j, x.meter.Add(j)) {
+	if x.Experiment.Add(j) {
 		x.Used = x.Served
 		x.iterated()
 	}

@@ -162,6 +162,10 @@ func deadline(failed bool) func(*testing.T, uint64, string) {
 			if before := h.updates[i].Theta["x"]; method == byReplay && missed && u.Theta["x"] < before {
 				t.Fatalf("θ falls from %g to %g, while jobs take %g s", before, u.Theta["x"], *u.Observed)
 			}
+			// An experiment's θ comes back from its trials, so there the rule is for what it recommends.
+			if before := h.updates[i]; missed && before.Target.State != "met" && method == byExperiment && u.Recommended["x"] < before.Recommended["x"] {
+				t.Fatalf("the recommended θ falls from %g to %g, while jobs take %g s", before.Recommended["x"], u.Recommended["x"], *u.Observed)
+			}
 		}
 		// The least that meets the target is 420. At that load of 0.95, an experiment is noisy.
 		later, part := w.serve(40), 0.05

@@ -318,7 +318,7 @@ func TestAnotherArchitectureIsNoticed(t *testing.T) {
 	w.identity.Arch = "abacus"
 	go func() { _ = w.Serve(t.Context()) }()
 	r, err := distributed(t.Context(), coordinator(s), plan(t), nil)
-	if err != nil || len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "abacus") {
+	if err != nil || strings.Count(strings.Join(r.Warnings, "\n"), "abacus") != 1 {
 		t.Errorf("error %v, warnings %q", err, r.Warnings)
 	}
 }

@@ -13,6 +13,7 @@ import (
 // or summaries, into an Experiment with the same parameters and measure.
 type Experiment struct {
 	problem   *problem.Problem
+	meter     *observed.Meter
 	seed      uint64
 	optimizer *optimizer.Optimizer
 	partial   observed.Tally // of a summary whose last bucket is yet to come
@@ -34,7 +35,7 @@ type state struct {
 	Aftermath bool `json:"aftermath,omitempty"`
 	// Lag is the recent number of jobs that a change of θ takes to reach.
 	Lag    float64 `json:"lag"`
-	Grain float64 `json:"grain"` // the jobs of the latest report: 1, or those of a summary
+	Grain  float64 `json:"grain"`  // the jobs of the latest report: 1, or those of a summary
 	Waited float64 `json:"waited"` // such jobs of the present trial
 
 	learning
@@ -61,10 +62,10 @@ type learning struct {
 	Target targetGain `json:"target"`
 }
 
-// New returns the given run of a problem, before its first job.
-func New(p *problem.Problem, run uint64) (*Experiment, error) {
+// New returns the given run of a problem, before its first job. It passes each job through the meter.
+func New(p *problem.Problem, run uint64, meter *observed.Meter) (*Experiment, error) {
 	start := p.Grid().Fit(p.Start(run))
-	e := &Experiment{problem: p, seed: queue.NewStream(p.Seed, run, "order").Uint64()}
+	e := &Experiment{problem: p, meter: meter, seed: queue.NewStream(p.Seed, run, "order").Uint64()}
 	e.Fences, e.Slopes = make([][2]fence, len(start)), make([]average, len(start))
 	var err error
 	if e.optimizer, err = optimizer.New(start, e.options()); err != nil {
@@ -94,8 +95,9 @@ func (e *Experiment) Setting() []float64 { return e.Trial.Setting }
 // Fallback returns the last setting that is known to do no harm.
 func (e *Experiment) Fallback() []float64 { return e.Good }
 
-// Add takes a job with its tally, and reports whether that has ended an iteration.
-func (e *Experiment) Add(j *observed.Job, t observed.Tally) bool {
+// Add takes a job, and reports whether that has ended an iteration.
+func (e *Experiment) Add(j *observed.Job) bool {
+	t := e.meter.Add(j)
 	if j.Summary {
 		e.partial.Add(t)
 		if j.More {

@@ -70,6 +70,13 @@ func (e *Experiment) forbidden(p int, direction float64) bool {
 	return e.problem.Optimizer.HasTarget && !e.written() && missed && e.Slopes[p].Mean*direction > 0 && len(e.Centre) == 1
 }
 
+// heldBack reports whether the centre must not move to a setting yet, because that is
+// slower and the observed measure misses the target. The optimizer's θ moves on, so no
+// step is lost, and the centre follows once the target is met.
+func (e *Experiment) heldBack(setting []float64) bool {
+	return !e.written() && e.meter.Misses() && floats.Dot(e.elasticities(), e.inSizes(e.Centre, setting)) > 0
+}
+
 // targetOffset returns an offset over which the measure about doubles.
 func (e *Experiment) targetOffset(p int) float64 {
 	return math.Ln2 / (e.steepness() * math.Abs(e.elasticities()[p]))

@@ -44,10 +44,10 @@ func (e *Experiment) length() float64 {
 	return max(jobs, e.Lag/3, leastJobs*min(float64(len(e.Centre)), 4))
 }
 
-// maturity returns the number of rounds so far or, where trials are longer than they
-// need be, about the number that would have had as many jobs.
+// maturity returns the number of rounds so far or, where summaries make trials longer
+// than they need be, about the number that would have had as many jobs.
 func (e *Experiment) maturity() float64 {
-	if !e.sluggish() {
+	if e.Grain <= leastJobs {
 		return e.Rounds
 	}
 	return max(e.Rounds, math.Sqrt(e.Age)/(2*lengthFactor))

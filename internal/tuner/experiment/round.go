@@ -141,7 +141,7 @@ func (e *Experiment) step() {
 		e.costStep()
 	}
 	e.N, e.Used, e.Round = e.N+1, e.Seen, round{}
-	if centre, ok := e.problem.Grid().Nearest(e.problem.Optimizer.Region, e.optimizer.Theta()); ok {
+	if centre, ok := e.problem.Grid().Nearest(e.problem.Optimizer.Region, e.optimizer.Theta()); ok && !e.heldBack(centre) {
 		e.Centre = centre
 	}
 	if math.Abs(floats.Dot(e.elasticities(), e.inSizes(from, e.Centre))) > math.Log(shiftRatio)/2 {

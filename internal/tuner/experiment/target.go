@@ -87,6 +87,10 @@ func (e *Experiment) targetStep() {
 	memory := numeric.Clamp(g.Memory, e.length(), 2*mostRounds*e.length())
 	gain := min(targetFactor*jobs/(memory+jobs), 1)
 	allowed := gain * (1 - excess) / e.steepness() // change of log(guide)
+	ahead := e.optimizer.Theta()
+	if e.heldBack(ahead) && excess < 1 && e.distance(e.Centre, ahead) > max(leastOffset, e.problem.Parameters[0].Resolution/e.size(ahead, 0)) {
+		return // θ must not run far ahead of a centre that is held back
+	}
 
 	elasticity, cheaper := e.elasticities(), e.costSlope(e.Centre)
 	if length := floats.Norm(cheaper, 2); length > 0 {

@@ -140,5 +140,16 @@ func (m *Meter) Measure() (float64, bool) {
 	return t.Measure(), t.Jobs > 0
 }
 
+// TargetSlack allows for noise: the cheapest θ puts the measure just at its
+// target, so that its recent mean is above it half of the time. With less slack the
+// state flickers, and with more a real miss counts as met.
+const TargetSlack = 1.05
+
+// Misses reports whether the recent jobs miss the target.
+func (m *Meter) Misses() bool {
+	measure, _ := m.Measure()
+	return m.problem.Optimizer.HasTarget && measure > TargetSlack*m.problem.Limit()
+}
+
 // Forget drops the recent jobs, since they no longer tell of the service.
 func (m *Meter) Forget() { m.Windows, m.Pool = [2]window{}, pool{} }
