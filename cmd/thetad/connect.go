@@ -57,16 +57,6 @@ func (a *app) connectWithin(ctx context.Context, access bus.Access, patience tim
 	return bus.Connect(ctx, access, patience, a.log)
 }
 
-// newProducer returns a producer that dials again if the server closes nc for good.
-// A later connection lasts as long as the command.
-func newProducer(nc *nats.Conn, name string) (*client.Producer, error) {
-	producer, err := client.NewProducer(nc, name)
-	if err == nil {
-		producer.Redial = nc.Opts.Connect
-	}
-	return producer, err
-}
-
 // accessOf returns what a configuration says of its server.
 func accessOf(c *config.Config) bus.Access {
 	n := &c.NATS

@@ -7,11 +7,13 @@ import (
 	"io"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/bus"
 )
 
@@ -56,10 +58,13 @@ run must have gradient.method = "experiment".`,
 	f.scrape.addTo(cmd)
 	f.logFile.addTo(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		badName := checkRunName(args[0])
 		switch fromLog, fromHistogram := f.logFile.wanted(cmd), f.scrape.wanted(cmd); {
 		case fromLog && fromHistogram:
 			return input.Errorf("", "the flags of --log do not go with those of --prometheus: keep one source. "+
 				"For a log, --failed is --set failed=…, and --unit is --set duration_unit=…")
+		case badName != nil:
+			return badName
 		case fromLog:
 			return f.runLog(cmd.Context(), args[0], cmd.InOrStdin(), cmd.OutOrStdout())
 		case fromHistogram:
@@ -71,19 +76,12 @@ run must have gradient.method = "experiment".`,
 }
 
 func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, stdout io.Writer) error {
-	if err := checkRunName(name); err != nil {
-		return err
-	}
-	nc, err := f.connectWithin(ctx, f.connection.over(bus.Access{}), f.wait)
+	nc, producer, err := f.dial(ctx, name)
 	if err != nil {
 		return err
 	}
 	defer nc.Close()
-	producer, err := newProducer(nc, name)
-	if err != nil {
-		return err
-	}
-	sending, cancel := withGrace(ctx)
+	sending, cancel := parallel.WithGrace(ctx, sendGrace)
 	defer cancel()
 
 	var report feedReport
@@ -115,14 +113,24 @@ func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, std
 	return err
 }
 
-// withGrace returns a context that ends a moment after ctx, so that after a signal
-// what has been read can still be stored.
-func withGrace(ctx context.Context) (context.Context, func()) {
-	const grace = 2 * time.Second
-	later, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
-	return later, func() { stop(); cancel() }
+// dial returns a connection, and a producer on it that dials again if the server
+// closes it for good. A later connection lasts as long as the command.
+func (f *feedCommand) dial(ctx context.Context, name string) (*nats.Conn, *client.Producer, error) {
+	nc, err := f.connectWithin(ctx, f.connection.over(bus.Access{}), f.wait)
+	if err != nil {
+		return nil, nil, err
+	}
+	producer, err := client.NewProducer(nc, name)
+	if err != nil {
+		nc.Close()
+		return nil, nil, err
+	}
+	producer.Redial = nc.Opts.Connect
+	return nc, producer, nil
 }
+
+// sendGrace is how long after a signal what has been read can still be stored.
+const sendGrace = 2 * time.Second
 
 // send gives up only on a run that has never taken a message: its name may be wrong.
 func (f *feedCommand) send(ctx context.Context, producer *client.Producer, message []byte, first bool) error {

@@ -18,7 +18,7 @@ import (
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/input"
-	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/live/daemon"
 	"github.com/thetad/thetad/internal/live/feed"
 	"github.com/thetad/thetad/queue/trace"
@@ -97,9 +97,6 @@ type logReport struct {
 
 // runLog feeds the run until the log ends, or until a signal comes.
 func (f *feedCommand) runLog(ctx context.Context, name string, stdin io.Reader, stdout io.Writer) error {
-	if err := checkRunName(name); err != nil {
-		return err
-	}
 	log, err := f.logFile.log()
 	if err != nil {
 		return err
@@ -126,17 +123,13 @@ func (s *logFeed) loadBookmark() (err error) {
 }
 
 func (s *logFeed) sendLog(ctx context.Context, log *feed.Log) error {
-	nc, err := s.connectWithin(ctx, s.connection.over(bus.Access{}), s.wait)
+	nc, producer, err := s.dial(ctx, s.name)
 	if err != nil {
 		return err
 	}
 	defer nc.Close()
-	producer, err := newProducer(nc, s.name)
-	if err != nil {
-		return err
-	}
 	log.Theta = s.currentTheta(ctx, nc)
-	sending, cancel := withGrace(ctx)
+	sending, cancel := parallel.WithGrace(ctx, sendGrace)
 	defer cancel()
 
 	if b := &s.bookmark; b.Message != nil {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/input"
-	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/live/scrape"
 )
 
@@ -36,22 +36,15 @@ type scrapeReport struct {
 
 // runScrape feeds the run until a signal comes.
 func (f *feedCommand) runScrape(ctx context.Context, name string, stdout io.Writer) error {
-	if err := checkRunName(name); err != nil {
-		return err
-	}
 	options, err := f.scrape.options(f.log)
 	if err != nil {
 		return err
 	}
-	nc, err := f.connectWithin(ctx, f.connection.over(bus.Access{}), f.wait)
+	nc, producer, err := f.dial(ctx, name)
 	if err != nil {
 		return err
 	}
 	defer nc.Close()
-	producer, err := newProducer(nc, name)
-	if err != nil {
-		return err
-	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	changed := make(chan struct{}, 1)
@@ -79,10 +72,7 @@ func (f *feedCommand) followRun(ctx context.Context, nc *nats.Conn, name string,
 			}
 		}
 		if !maps.Equal(u.Theta, last.Theta) {
-			select {
-			case changed <- struct{}{}:
-			default:
-			}
+			parallel.Offer(changed, struct{}{})
 		}
 		last = u
 	}

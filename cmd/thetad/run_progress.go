@@ -11,8 +11,8 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/base/present"
-	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/daemon"
 )
 
@@ -27,7 +27,7 @@ func (a *app) showProgress(d *daemon.Daemon) (stop func()) {
 	var showing sync.WaitGroup
 	showing.Go(func() {
 		defer finish()
-		for bus.Sleep(ctx, 200*time.Millisecond) == nil {
+		for parallel.Sleep(ctx, 200*time.Millisecond) == nil {
 			if d.Leading() {
 				show(d.Current())
 			}

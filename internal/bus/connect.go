@@ -19,6 +19,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 // Access says where a server is and how to be let in. All but URL may be empty.
@@ -53,7 +54,7 @@ func Connect(ctx context.Context, a Access, patience time.Duration, log *zap.Log
 			log.Warn("waiting for the NATS server", zap.String("url", where), zap.Error(err))
 			warned = true
 		}
-		if err := Sleep(ctx, 50*time.Millisecond); err != nil {
+		if err := parallel.Sleep(ctx, 50*time.Millisecond); err != nil {
 			return nil, err
 		}
 	}
@@ -165,13 +166,3 @@ var userinfo = regexp.MustCompile(`(?s)^(\w+://)?.*@`)
 
 // Redact hides the passwords and tokens in a list of URLs.
 func Redact(urls string) string { return userinfo.ReplaceAllString(urls, "${1}***@") }
-
-// Sleep waits for d, or returns the error of a context that ends sooner.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
-}

@@ -12,6 +12,8 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 	"go.uber.org/zap"
+
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 const (
@@ -35,7 +37,7 @@ func (s *Server) Trouble() error {
 // again. Left alone, a stream would keep its error for ever. What had been
 // acknowledged is on the disk, and clients connect again by themselves.
 func (s *Server) watchDisk(ctx context.Context) {
-	for Sleep(ctx, diskInterval) == nil {
+	for parallel.Sleep(ctx, diskInterval) == nil {
 		if s.Trouble() == nil {
 			err := s.writeError()
 			if err == nil {

@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 // maxJobMessage is NATS's own default limit on a message.
@@ -175,10 +176,7 @@ func (s *Store) Read(ctx context.Context, id string, from uint64) (*Reader, erro
 func (s *Store) Overhear() (size <-chan int, stop func()) {
 	heard := make(chan int, 1)
 	sub, err := s.nc.Subscribe(s.jobs().Subjects[0], func(m *nats.Msg) {
-		select {
-		case heard <- len(m.Data):
-		default:
-		}
+		parallel.Offer(heard, len(m.Data))
 	})
 	if err == nil {
 		_ = sub.AutoUnsubscribe(1) // it fails only on a closed connection

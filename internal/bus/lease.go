@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 // WriterHeader names the lease under which a commit or an update was written.
@@ -77,7 +78,7 @@ func (s *Store) Led(ctx context.Context, c Commit) bool {
 		if absences == 0 {
 			return false
 		}
-		if err == nil || Sleep(ctx, 20*time.Millisecond) != nil {
+		if err == nil || parallel.Sleep(ctx, 20*time.Millisecond) != nil {
 			return true
 		}
 	}

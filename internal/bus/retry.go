@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 const (
@@ -44,7 +45,7 @@ func (s *Store) retry(ctx context.Context, request func(context.Context) error) 
 				s.log.Warn("waiting for JetStream", zap.Error(err))
 			}
 		}
-		if err := Sleep(ctx, retryPause); err != nil {
+		if err := parallel.Sleep(ctx, retryPause); err != nil {
 			return err
 		}
 	}

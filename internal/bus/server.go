@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 // DefaultListen is where commands look for a server unless told otherwise.
@@ -230,8 +231,5 @@ func (l serverLog) Fatalf(format string, v ...any) {
 	if strings.HasPrefix(format, "Error listening") && len(v) == 2 {
 		err = fmt.Errorf("%w: %v", ErrListen, v[1])
 	}
-	select {
-	case l.fatal <- err:
-	default:
-	}
+	parallel.Offer(l.fatal, err)
 }

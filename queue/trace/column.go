@@ -41,8 +41,6 @@ type scanner interface {
 	// scan reads a row and sets each column's cell. Its error is errNoRow,
 	// errMessage, a flaw, or the end of the text.
 	scan() error
-	// isHeader reports whether the row just read names the columns again.
-	isHeader() bool
 }
 
 // What is passed over, and is no fault of the log.

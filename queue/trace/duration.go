@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"unicode/utf8"
+
+	"github.com/thetad/thetad/internal/base/decimal"
 )
 
 const (
@@ -112,7 +114,6 @@ func cutFraction(text []byte) (atto int64, rest []byte) {
 	if len(text) < 2 || text[0] != '.' && text[0] != ',' || !isDigit(text[1]) {
 		return 0, text
 	}
-	digits, rest := cutDigits(text[1:])
-	digits = digits[:min(len(digits), 18)]
-	return atoi(digits) * powersOfTen[18-len(digits)], rest
+	atto, length := decimal.Fraction(text[1:])
+	return atto, text[1+length:]
 }

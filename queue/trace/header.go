@@ -122,7 +122,11 @@ func isData(names []string, index []int) bool {
 	return false
 }
 
-func (t *table) isHeader() bool { return t.bindLine(t.text, string(t.delimiter)) }
+// isHeader reports whether the row just read names the columns again, as only a table's can.
+func isHeader(s scanner) bool {
+	t, isTable := s.(*table)
+	return isTable && t.bindLine(t.text, string(t.delimiter))
+}
 
 // redeclare takes the columns from a directive in the middle of a log. If one
 // is missing, the rows below cannot be read.

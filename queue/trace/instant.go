@@ -3,6 +3,7 @@ package trace
 import (
 	"math/bits"
 
+	"github.com/thetad/thetad/internal/base/decimal"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -14,21 +15,13 @@ type instant struct {
 }
 
 const (
-	attos      = 1_000_000_000_000_000_000 // in a second
-	maxSeconds = 1 << 61                   // so that sums and differences fit
+	attos      = decimal.Attos
+	maxSeconds = 1 << 61 // so that sums and differences fit
 
 	hour = 3600
 	day  = 24 * hour
 	year = 365 * day
 )
-
-var powersOfTen = func() (p [19]int64) {
-	p[0] = 1
-	for i := 1; i < len(p); i++ {
-		p[i] = 10 * p[i-1]
-	}
-	return p
-}()
 
 func (t instant) plus(u instant) instant {
 	if t.atto+u.atto >= attos {
@@ -49,10 +42,8 @@ func (t instant) before(u instant) bool { return t.sec < u.sec || t.sec == u.sec
 func (t instant) seconds() float64 { return float64(t.sec) + float64(t.atto)/attos }
 
 func (t instant) time() queue.Time {
-	if frac := float64(t.atto) / attos; frac < 1 {
-		return queue.Time{Sec: t.sec, Frac: frac}
-	}
-	return queue.Time{Sec: t.sec + 1}
+	sec, frac := decimal.Split(t.sec, t.atto)
+	return queue.Time{Sec: sec, Frac: frac}
 }
 
 // scale is a unit of factor × 10^exponent seconds.
@@ -66,20 +57,22 @@ func (n *number) instant(unit scale) (instant, bool) {
 	var t instant
 	place := n.point + unit.exponent // digits before the decimal point
 	digits := n.digits
-	if decimals := len(digits) - place; place >= 0 && place <= 18 && decimals >= 0 && decimals <= 18 { // as nearly always
-		t, digits = instant{atoi(digits[:place]), atoi(digits[place:]) * powersOfTen[18-decimals]}, nil
+	if place >= 0 && place <= min(len(digits), decimal.Places) { // as nearly always
+		t.sec, _ = decimal.Whole(digits[:place])
+		t.atto, _ = decimal.Fraction(digits[place:])
+		digits = nil
 	}
 	for _, digit := range digits {
 		d := int64(digit - '0')
 		place--
 		switch {
-		case place >= len(powersOfTen) && d > 0, place == len(powersOfTen)-1 && d > 2:
+		case place >= len(decimal.Pow10) && d > 0, place == len(decimal.Pow10)-1 && d > 2:
 			return t, false
-		case place >= len(powersOfTen):
+		case place >= len(decimal.Pow10):
 		case place >= 0:
-			t.sec += d * powersOfTen[place]
-		case place >= -18:
-			t.atto += d * powersOfTen[18+place]
+			t.sec += d * decimal.Pow10[place]
+		case place >= -decimal.Places:
+			t.atto += d * decimal.Pow10[decimal.Places+place]
 		}
 	}
 	if unit.factor > 1 {

@@ -6,6 +6,8 @@ import (
 	"math"
 	"strconv"
 	"unicode/utf8"
+
+	"github.com/thetad/thetad/internal/base/decimal"
 )
 
 // number is a decimal number, ±0.digits × 10^point.
@@ -68,8 +70,8 @@ func (n *number) parseThousands(text []byte, mark byte) []byte {
 // float returns the nearest float64. It fails if that is infinite.
 func (n *number) float() (float64, bool) {
 	var x float64
-	if decimals := len(n.digits) - n.point; len(n.digits) <= 15 && decimals >= 0 && decimals < len(powersOfTen) {
-		x = float64(atoi(n.digits)) / float64(powersOfTen[decimals]) // both are exact
+	if decimals := len(n.digits) - n.point; len(n.digits) <= 15 && decimals >= 0 && decimals < len(decimal.Pow10) {
+		x = float64(atoi(n.digits)) / float64(decimal.Pow10[decimals]) // both are exact
 	} else {
 		text := strconv.AppendInt(append(n.digits, 'e'), int64(-decimals), 10)
 		n.digits = text[:len(n.digits)]
@@ -153,9 +155,6 @@ func cutSign(text []byte) (rest []byte, negative bool) {
 
 // atoi returns the value of at most 18 digits.
 func atoi(digits []byte) int64 {
-	var n int64
-	for _, d := range digits {
-		n = 10*n + int64(d-'0')
-	}
+	n, _ := decimal.Whole(digits)
 	return n
 }

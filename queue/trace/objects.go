@@ -25,7 +25,7 @@ type objects struct {
 	decoder jsontext.Decoder
 	inStep  bool // the decoder has taken just the lines given to it
 	path    []byte
-	uses    map[string]use    // by path, as far as seen
+	uses    uses
 	cells   []byte            // the text of the current row's cells
 	visit   func(path []byte) // if set, it is told of every value
 }
@@ -50,7 +50,7 @@ var (
 )
 
 func newObjects(l *lines, columns []*column, first int) (*objects, error) {
-	o := &objects{lines: l, first: first, columns: columns, exact: make([]bool, len(columns)), uses: map[string]use{}}
+	o := &objects{lines: l, first: first, columns: columns, exact: make([]bool, len(columns)), uses: uses{}}
 	missing := func(paths []string) int {
 		return slices.IndexFunc(columns, func(c *column) bool { return !c.optional && matches(paths, c.name) == nil })
 	}
@@ -94,8 +94,6 @@ func (o *objects) survey(enough func(paths []string) bool) ([]string, error) {
 	return nil, noJobs(o.lines.name)
 }
 
-func (o *objects) isHeader() bool { return false }
-
 func (o *objects) scan() error {
 	line, err := o.lines.next()
 	if err != nil {
@@ -127,27 +125,20 @@ func (o *objects) scan() error {
 
 // object reads the object at o.path.
 func (o *objects) object() error {
-	d := &o.decoder
-	if _, err := d.ReadToken(); err != nil {
-		return err
-	}
-	for base := len(o.path); d.PeekKind() != '}'; o.path = o.path[:base] {
-		key, err := d.ReadValue()
+	base := len(o.path)
+	return within(&o.decoder, '{', '}', func() error {
+		key, err := o.decoder.ReadValue()
 		if err != nil {
 			return err
 		}
-		o.path = appendText(o.path, key)
-		if err := o.member(); err != nil {
-			return err
-		}
-	}
-	_, err := d.ReadToken()
-	return err
+		o.path = appendText(o.path[:base], key)
+		return o.member()
+	})
 }
 
 // member reads the value at o.path.
 func (o *objects) member() error {
-	d, u := &o.decoder, o.useOf(o.path)
+	d, u := &o.decoder, o.uses.of(o.path, o.columns)
 	if (u.inside || o.visit != nil) && d.PeekKind() == '{' && d.StackDepth() < maxDepth {
 		o.path = append(o.path, '.')
 		return o.object()
@@ -169,21 +160,24 @@ func (o *objects) member() error {
 	return nil
 }
 
-func (o *objects) useOf(path []byte) use {
-	u, ok := o.uses[string(path)]
+// uses holds the use of each path, as far as seen.
+type uses map[string]use
+
+func (known uses) of(path []byte, columns []*column) use {
+	u, ok := known[string(path)]
 	if ok {
 		return u
 	}
 	folded := fold(string(path))
-	for i, c := range o.columns {
+	for i, c := range columns {
 		if name := fold(c.name); name == folded {
 			u.columns = append(u.columns, i)
 		} else if strings.HasPrefix(name, folded+".") {
 			u.inside = true
 		}
 	}
-	if len(o.uses) < maxPaths && len(path) < maxPath {
-		o.uses[string(path)] = u
+	if len(known) < maxPaths && len(path) < maxPath {
+		known[string(path)] = u
 	}
 	return u
 }

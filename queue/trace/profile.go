@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // profile is what a column's name and its first cells say of it.
@@ -14,11 +16,11 @@ type profile struct {
 	words []string
 	taken bool // it has been given a role
 
-	cells, numbers, durations int
-	stamps, days, clocks      int // times, and of those the ones that are only a date or only a time of day
+	cells, numbers, durations float64
+	stamps, days, clocks      float64 // times, and of those the ones that are only a date or only a time of day
 
 	// Of the numbers:
-	epochs, fractions, belowOne, tenOrMore, statuses, falls int
+	epochs, fractions, belowOne, tenOrMore, statuses, falls float64
 	previous                                                float64
 	epochUnit                                               Unit // of the first
 }
@@ -38,8 +40,8 @@ func (p *profile) add(cell []byte) {
 	}
 	if s, ok := parseStamp(cell); ok {
 		p.stamps++
-		p.days += oneIf(!s.hasClock)
-		p.clocks += oneIf(!s.hasDate)
+		p.days += numeric.Indicator(!s.hasClock)
+		p.clocks += numeric.Indicator(!s.hasDate)
 	}
 	if _, err := n.speltDuration(&column{cell: cell}); err == nil || errors.Is(err, errWhichMark) {
 		p.durations++
@@ -53,31 +55,24 @@ func (p *profile) addNumber(n *number) {
 	}
 	x, _ := n.float()
 	whole := x == math.Trunc(x)
-	p.epochs += oneIf(x >= 1e9 || p.epochUnit == Days)
-	p.fractions += oneIf(!whole)
-	p.belowOne += oneIf(x < 1)
-	p.tenOrMore += oneIf(x >= 10)
-	p.statuses += oneIf(slices.Contains(commonStatuses, x))
-	p.falls += oneIf(x < p.previous)
+	p.epochs += numeric.Indicator(x >= 1e9 || p.epochUnit == Days)
+	p.fractions += numeric.Indicator(!whole)
+	p.belowOne += numeric.Indicator(x < 1)
+	p.tenOrMore += numeric.Indicator(x >= 10)
+	p.statuses += numeric.Indicator(slices.Contains(commonStatuses, x))
+	p.falls += numeric.Indicator(x < p.previous)
 	p.previous = x
 }
 
 // commonStatuses are those of HTTP, by which such a column shows whatever its name.
 var commonStatuses = []float64{0, 101, 200, 201, 202, 204, 206, 301, 302, 303, 304, 307, 308, 400, 401, 403, 404, 405, 408, 409, 422, 429, 499, 500, 502, 503, 504}
 
-func oneIf(condition bool) int {
-	if condition {
-		return 1
-	}
-	return 0
-}
-
 func isDigits(text []byte) bool {
 	_, rest := cutDigits(text)
 	return len(rest) == 0
 }
 
-func (p *profile) mostly(count int) bool { return 2*count > p.cells }
+func (p *profile) mostly(count float64) bool { return 2*count > p.cells }
 
 // Columns with these words hold numbers, but are never a time or the work unless
 // the user says so: ids, statuses, sizes in bytes and parts of a date.

@@ -200,7 +200,7 @@ func columnNames(l *lines) ([]string, error) {
 	if isJSON, err := skipToJSON(l, nil, &delimiter); err != nil {
 		return nil, err
 	} else if isJSON {
-		o := objects{lines: l, uses: map[string]use{}}
+		o := objects{lines: l, uses: uses{}}
 		return o.survey(func([]string) bool { return false })
 	}
 	names, _, err := guessHeader(l, delimiter)

@@ -75,7 +75,7 @@ func isHeading(names []string) bool {
 // headingsIn returns the names that a line has as a JSON object, or as a header at each delimiter.
 func headingsIn(line []byte) (headings [][]string) {
 	if beginsJSON(line) {
-		o := objects{lines: newLines(bytes.NewReader(line), ""), uses: map[string]use{}}
+		o := objects{lines: newLines(bytes.NewReader(line), ""), uses: uses{}}
 		paths, _ := o.survey(func([]string) bool { return true }) // a broken object has none
 		return [][]string{paths}
 	}

@@ -164,10 +164,10 @@ func (r *Rows) passOver(reason error) error {
 	f, flawed := errors.AsType[flaw](reason)
 	switch {
 	case errors.Is(reason, errExcluded):
-		if p.hasTime() || !r.scanner.isHeader() {
+		if p.hasTime() || !isHeader(r.scanner) {
 			r.excluded++
 		}
-	case errors.Is(reason, errNoRow), flawed && r.scanner.isHeader():
+	case errors.Is(reason, errNoRow), flawed && isHeader(r.scanner):
 	case errors.Is(reason, errMessage):
 		r.messages.add(line)
 	case flawed:

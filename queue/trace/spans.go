@@ -16,7 +16,7 @@ import (
 type spans struct {
 	lines   *lines
 	columns []*column
-	uses    map[string][]int // by key as written, the columns that it is
+	uses    uses
 
 	document bytes.Reader
 	decoder  jsontext.Decoder
@@ -33,10 +33,8 @@ type extent struct{ from, to int }
 const errNoSpans flaw = "is not a document of spans"
 
 func newSpans(l *lines, columns []*column) *spans {
-	return &spans{lines: l, columns: columns, uses: map[string][]int{}, resource: make([]extent, len(columns))}
+	return &spans{lines: l, columns: columns, uses: uses{}, resource: make([]extent, len(columns))}
 }
-
-func (s *spans) isHeader() bool { return false }
 
 func (s *spans) scan() error {
 	if s.next == len(s.cells) {
@@ -155,25 +153,11 @@ func (s *spans) store(row []extent, columns []int) error {
 	return nil
 }
 
-func (s *spans) columnsOf(key []byte) []int {
-	columns, ok := s.uses[string(key)]
-	if ok {
-		return columns
-	}
-	for i, c := range s.columns {
-		if fold(c.name) == fold(string(key)) {
-			columns = append(columns, i)
-		}
-	}
-	if len(s.uses) < maxPaths && len(key) < maxPath {
-		s.uses[string(key)] = columns
-	}
-	return columns
-}
+func (s *spans) columnsOf(key []byte) []int { return s.uses.of(key, s.columns).columns }
 
 // members calls read with each key of an object. That must read the key's value.
 func (s *spans) members(read func(key []byte) error) error {
-	return s.within('{', '}', func() error {
+	return within(&s.decoder, '{', '}', func() error {
 		key, err := s.decoder.ReadValue()
 		if err != nil {
 			return err
@@ -183,11 +167,10 @@ func (s *spans) members(read func(key []byte) error) error {
 }
 
 // elements calls read for each element of an array.
-func (s *spans) elements(read func() error) error { return s.within('[', ']', read) }
+func (s *spans) elements(read func() error) error { return within(&s.decoder, '[', ']', read) }
 
 // within calls read until the brackets are closed. It passes over a value of another kind, such as null.
-func (s *spans) within(opening, closing jsontext.Kind, read func() error) error {
-	d := &s.decoder
+func within(d *jsontext.Decoder, opening, closing jsontext.Kind, read func() error) error {
 	if d.PeekKind() != opening {
 		return d.SkipValue()
 	}

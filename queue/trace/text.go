@@ -148,8 +148,6 @@ func (t *templates) match(line []byte) bool {
 	return false
 }
 
-func (t *templates) isHeader() bool { return false }
-
 // nextText returns the next line without the blanks around it, or errNoRow.
 func nextText(l *lines) ([]byte, error) {
 	line, err := l.next()
@@ -209,8 +207,6 @@ func (p *pattern) scan() error {
 	}
 	return nil
 }
-
-func (p *pattern) isHeader() bool { return false }
 
 // whyNotBound says why not each of the columns is among names just once.
 func whyNotBound(place string, columns []*column, names []string) error {

@@ -14,7 +14,7 @@ type Proxy struct {
 
 	server string
 	mu     sync.Mutex
-	conns  map[net.Conn]bool
+	conns  []net.Conn
 	stalls [2]time.Time // until when each direction is held up
 	cuts   int          // how many more connections are cut when the client first speaks
 }
@@ -36,7 +36,7 @@ func NewProxy(t testing.TB, url string) *Proxy {
 		t.Fatal(err)
 	}
 	_, address, _ := strings.Cut(url, "://")
-	p := &Proxy{URL: "nats://" + listener.Addr().String(), server: address, conns: map[net.Conn]bool{}}
+	p := &Proxy{URL: "nats://" + listener.Addr().String(), server: address}
 	go func() {
 		for {
 			client, err := listener.Accept()
@@ -60,21 +60,23 @@ func (p *Proxy) serve(client net.Conn) {
 		return
 	}
 	p.mu.Lock()
-	p.conns[client], p.conns[server] = true, true
+	p.conns = append(p.conns, client, server)
 	doomed := p.cuts > 0
 	p.cuts = max(p.cuts-1, 0)
 	p.mu.Unlock()
 	go p.pass(server, client, ToClient)
 	if doomed {
 		_, _ = client.Read(make([]byte, 1)) // whatever it says
-		p.close(client, server)
+		client.Close()
+		server.Close()
 		return
 	}
 	p.pass(client, server, ToServer)
 }
 
 func (p *Proxy) pass(from, to net.Conn, way Direction) {
-	defer p.close(from, to)
+	defer to.Close()
+	defer from.Close()
 	for buffer := make([]byte, 32<<10); ; {
 		n, err := from.Read(buffer)
 		p.mu.Lock()
@@ -87,20 +89,11 @@ func (p *Proxy) pass(from, to net.Conn, way Direction) {
 	}
 }
 
-func (p *Proxy) close(conns ...net.Conn) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, conn := range conns {
-		conn.Close()
-		delete(p.conns, conn)
-	}
-}
-
 // Cut closes every connection. Clients may connect again.
 func (p *Proxy) Cut() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for conn := range p.conns {
+	for _, conn := range p.conns {
 		conn.Close()
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/bus"
 )
 
@@ -80,7 +81,7 @@ func (d *Daemon) awaitServer(ctx context.Context) (*nats.Conn, error) {
 		if !warned {
 			d.log.Warn("waiting for the NATS server", zap.Error(err))
 		}
-		if err := bus.Sleep(ctx, redialPause); err != nil {
+		if err := parallel.Sleep(ctx, redialPause); err != nil {
 			return nil, err
 		}
 	}

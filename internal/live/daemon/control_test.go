@@ -16,6 +16,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/internal/bus/bustest"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
 	"github.com/thetad/thetad/internal/view/metrics"
@@ -52,7 +53,7 @@ func TestPauseAndPinSurviveARestartAndLearningGoesOn(t *testing.T) {
 
 func TestBadPinsAreRefused(t *testing.T) {
 	t.Parallel()
-	r := lead(t, on(bustest.Start(t), intaketest.Parse(t, intaketest.Parallel, "theta.p.resolution=0.05")))
+	r := lead(t, on(bustest.Start(t), configtest.Parse(t, intaketest.Parallel, "theta.p.resolution=0.05")))
 	for body, reason := range map[string]string{
 		"":              "nothing to pin",
 		"p":             "PARAMETER=VALUE",

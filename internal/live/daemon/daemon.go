@@ -19,6 +19,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/tuner"
 )
@@ -66,7 +67,7 @@ type Daemon struct {
 	server *bus.Server
 	nc     *nats.Conn
 	store  *bus.Store
-	web    *web
+	web    *http.Server // nil if it is turned off
 }
 
 // Start opens the source, and starts or connects to the servers. The caller must
@@ -92,11 +93,9 @@ func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
 			return nil, err
 		}
 	}
-	d.web, err = d.listenWeb()
-	if err != nil {
+	if err := d.serveWeb(); err != nil { // first, so that /healthz answers while NATS is away
 		return nil, err
 	}
-	d.web.serve(d) // first, so that /healthz answers while NATS is away
 	if err := d.connect(ctx); err != nil {
 		return nil, err
 	}
@@ -107,9 +106,8 @@ func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
 func (d *Daemon) Run(ctx context.Context) error {
 	defer d.pulse.notify("STOPPING=1")
 	// A write that has begun gets a moment to finish, and so does the last one.
-	writes, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	writes, cancel := parallel.WithGrace(ctx, 3*time.Second)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, cancel) })()
 
 	for {
 		t, err := d.awaitLead(ctx, writes)
@@ -141,7 +139,9 @@ func (d *Daemon) Close() {
 	if d.source != nil {
 		d.source.stop()
 	}
-	d.web.close()
+	if d.web != nil {
+		d.web.Close()
+	}
 	if d.nc != nil {
 		if d.nc.IsConnected() {
 			_ = d.nc.FlushTimeout(time.Second) // every write has been acknowledged; this is for replies

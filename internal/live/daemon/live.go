@@ -42,7 +42,7 @@ func (t *term) serveLive(ctx context.Context) error {
 	if err := l.publishForced(); err != nil {
 		return err
 	}
-	t.ready()
+	t.pulse.announce()
 	l.silence.last = time.Now()
 
 	tick, due := time.NewTicker(t.pulse.period), time.NewTimer(0)

@@ -12,8 +12,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/internal/base/testkit/servicetest"
-	"github.com/thetad/thetad/internal/live/intake/intaketest"
 )
 
 // runOnLog logs a service at speed 200, and returns the last update of a run on that log.
@@ -28,7 +28,7 @@ func runOnLog(t *testing.T, service servicetest.Service, sets ...string) client.
 	if err := os.WriteFile(file, []byte(text.String()), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	c := intaketest.Parse(t, speedy, append(sets, "queue.source=trace",
+	c := configtest.Parse(t, speedy, append(sets, "queue.source=trace",
 		fmt.Sprintf(`queue.trace={file=%q, arrival="arrival", end="end", theta={x="x"}}`, file))...)
 	r, err := newRun(c, nil, zap.NewNop())
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/internal/bus/bustest"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
 )
@@ -47,7 +48,7 @@ func testClosedLoops(t *testing.T, seeds uint64, jobs int) {
 	for _, c := range closedLoops {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			config, worst, modelError := intaketest.Parse(t, c.config, c.sets...), 0.0, 0.0
+			config, worst, modelError := configtest.Parse(t, c.config, c.sets...), 0.0, 0.0
 			for seed := range seeds {
 				server := bustest.Start(t)
 				r, service := lead(t, on(server, config)), intaketest.NewService(config, seed)

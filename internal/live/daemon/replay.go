@@ -8,6 +8,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/queue"
 	"github.com/thetad/thetad/queue/trace"
 )
@@ -72,10 +73,7 @@ func (r *replay) read(ctx context.Context, c *config.Config, jobs config.Jobs) {
 			b.mark, mark = true, mark+mark/4
 		}
 		if c.Pace > 0 {
-			select {
-			case <-ctx.Done():
-			case <-time.After(time.Duration(min(float64(read)/c.Pace, 1e9)*float64(time.Second)) - time.Since(began)):
-			}
+			_ = parallel.Sleep(ctx, time.Duration(min(float64(read)/c.Pace, 1e9)*float64(time.Second))-time.Since(began))
 		}
 		b.warnings = jobs.Warnings()
 		if log := config.LogOf(jobs); log != nil {
@@ -104,7 +102,7 @@ func (r *replay) hand(ctx context.Context, b block) bool {
 
 // serveReplay returns nil once it has published the run's last update.
 func (t *term) serveReplay(ctx context.Context) error {
-	t.ready()
+	t.pulse.announce()
 	tick := time.NewTicker(t.pulse.period)
 	defer tick.Stop()
 	for t.run.Mode != client.Done {

@@ -59,8 +59,6 @@ func (t *term) serve(ctx context.Context) error {
 	return t.stay(ctx)
 }
 
-func (t *term) ready() { t.pulse.announce() }
-
 func (t *term) stay(ctx context.Context) error {
 	tick := time.NewTicker(t.pulse.period)
 	defer tick.Stop()

@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/intake"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
@@ -91,7 +92,7 @@ func TestATrueModelIsQuiet(t *testing.T) {
 		"routing":         {intaketest.Parallel, nil, theta{"p": 0.7, "q": 0.3}, 0},
 	} {
 		for _, jitter := range []bool{false, true} {
-			config := intaketest.Parse(t, c.text, c.sets...)
+			config := configtest.Parse(t, c.text, c.sets...)
 			service, limit := intaketest.NewService(config, 1), 1e-6
 			if service.Instances = c.instances; jitter {
 				service.Wake, limit = func(r *rand.Rand) float64 { return 0.02 * cmp.Or(c.theta["service"], 0.5) * r.ExpFloat64() }, releaseBelow

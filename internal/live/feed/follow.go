@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 const (
@@ -92,7 +93,7 @@ func (g *generation) Read(p []byte) (int, error) {
 			if g.waiting != nil {
 				g.waiting()
 			}
-			sleep(g.ctx, poll)
+			_ = parallel.Sleep(g.ctx, poll)
 		}
 	}
 	return 0, context.Cause(g.ctx)
@@ -233,7 +234,7 @@ func find(path string, want fingerprint) string {
 
 // await opens a file of the log, and waits for it if it does not exist.
 func await(ctx context.Context, path, name string) (*generation, error) {
-	for ; ctx.Err() == nil; sleep(ctx, poll) {
+	for ; ctx.Err() == nil; _ = parallel.Sleep(ctx, poll) {
 		g, err := openGeneration(ctx, path, name)
 		if err == nil {
 			return g, nil
@@ -243,11 +244,4 @@ func await(ctx context.Context, path, name string) (*generation, error) {
 		name = path
 	}
 	return nil, context.Cause(ctx)
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/queue/trace"
 )
 
@@ -222,7 +223,7 @@ func (f *follower) begin(g *generation, name string) (err error) {
 
 // awaitColumns gives a log that has just been begun the time to show its columns.
 func (f *follower) awaitColumns(g *generation, name string) error {
-	for warned := false; g.ctx.Err() == nil; sleep(g.ctx, poll) {
+	for warned := false; g.ctx.Err() == nil; _ = parallel.Sleep(g.ctx, poll) {
 		head := readAt(g.file, 0, headBytes)
 		info, err := g.file.Stat()
 		if err != nil {

@@ -26,16 +26,16 @@ const rounding = 1e-9
 
 // wireJob is a job as docs/messages.md describes it.
 type wireJob struct {
-	Arrival  stamp       `json:"arrival"`
-	Start    stamp       `json:"start"`
-	End      stamp       `json:"end"`
-	Station  string      `json:"station"`
-	Instance string      `json:"instance"`
-	Theta    rawValue    `json:"theta"`
-	Stages   []wireStage `json:"stages"`
+	Arrival  stamp           `json:"arrival"`
+	Start    stamp           `json:"start"`
+	End      stamp           `json:"end"`
+	Station  string          `json:"station"`
+	Instance string          `json:"instance"`
+	Theta    json.RawMessage `json:"theta"`
+	Stages   []wireStage     `json:"stages"`
 	// A value of another type in these is ignored, as in a field that is not ours.
-	Sojourn rawValue `json:"sojourn"`
-	Failed  flag     `json:"failed"`
+	Sojourn json.RawMessage `json:"sojourn"`
+	Failed  flag            `json:"failed"`
 }
 
 type flag bool
@@ -66,13 +66,6 @@ type wireStage struct {
 	Station string `json:"station"`
 	Start   stamp  `json:"start"`
 	End     stamp  `json:"end"`
-}
-
-type rawValue []byte
-
-func (r *rawValue) UnmarshalJSON(text []byte) error {
-	*r = append((*r)[:0], text...)
-	return nil
 }
 
 // A decoder turns the text of a job into a record.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/intake/intaketest"
 	"github.com/thetad/thetad/queue"
@@ -102,7 +103,7 @@ func TestBadJobsAreRejectedAndTheirNeighboursKept(t *testing.T) {
 		{parallel, `{"arrival": 1, "end": 2}`, "station is missing"},
 		{parallel, `{"arrival": 1, "end": 2, "station": "medium"}`, `unknown station "medium"`},
 	} {
-		r := newRig(intaketest.Parse(t, c.config))
+		r := newRig(configtest.Parse(t, c.config))
 		r.send(fmt.Sprintf("[%s, %s, %[1]s]", good[c.config], c.job))
 		if got := r.Counts(); got != (client.Counts{Received: 2, Rejected: 1}) {
 			t.Errorf("%s: counts are %+v", c.job, got)
@@ -248,7 +249,7 @@ func FuzzMessage(f *testing.F) {
 	} {
 		f.Add([]byte(seed))
 	}
-	configs := []*config.Config{intaketest.Config(f), intaketest.Parse(f, intaketest.Series), intaketest.Parse(f, intaketest.Parallel)}
+	configs := []*config.Config{intaketest.Config(f), configtest.Parse(f, intaketest.Series), configtest.Parse(f, intaketest.Parallel)}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, c := range configs {
 			in := New(c, zap.NewNop())

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/thetad/thetad/internal/base/decimal"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -42,31 +43,19 @@ func (s *stamp) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// plainSeconds reads the digits with a point that text begins with, and returns their
-// length, or 0. It takes the two parts apart, since one float64 would round an epoch time to 238 ns.
+// plainSeconds reads the digits with a point that text begins with, and returns their length, or 0.
 func plainSeconds(text []byte) (t queue.Time, length int) {
-	const mostWhole, mostDecimals = 12, 19 // digits: below maxSeconds, and that fit a uint64
-	seconds, whole := digits(text, mostWhole)
-	if whole == 0 || whole == len(text) || text[whole] != '.' {
+	const mostWhole = 12 // digits: below maxSeconds
+	sec, whole := decimal.Whole(text)
+	if whole == 0 || whole > mostWhole || whole == len(text) || text[whole] != '.' {
 		return t, 0
 	}
-	fraction, kept := digits(text[whole+1:], mostDecimals)
-	if kept == 0 {
+	atto, decimals := decimal.Fraction(text[whole+1:])
+	if decimals == 0 {
 		return t, 0
 	}
-	_, further := digits(text[whole+1+kept:], len(text))
-	return queue.Time{Sec: int64(seconds)}.Add(float64(fraction) / math.Pow10(kept)), whole + 1 + kept + further
-}
-
-// digits reads up to so many leading digits, and says how many there were.
-func digits(text []byte, most int) (value uint64, n int) {
-	for _, c := range text[:min(len(text), most)] {
-		if c-'0' > 9 {
-			break
-		}
-		value, n = 10*value+uint64(c-'0'), n+1
-	}
-	return value, n
+	t.Sec, t.Frac = decimal.Split(sec, atto)
+	return t, whole + 1 + decimals
 }
 
 func timeOf(t time.Time) queue.Time {

@@ -21,13 +21,13 @@ const (
 
 // A summary stands for many jobs, as a histogram does. docs/messages.md describes it.
 type summary struct {
-	From    stamp        `json:"from"`
-	To      stamp        `json:"to"`
-	Count   *float64     `json:"count"`
-	Sum     *float64     `json:"sum"`
-	Buckets [][2]float64 `json:"buckets"` // an upper bound, and the jobs within it
-	Failed  float64      `json:"failed"`
-	Theta   rawValue     `json:"theta"`
+	From    stamp           `json:"from"`
+	To      stamp           `json:"to"`
+	Count   *float64        `json:"count"`
+	Sum     *float64        `json:"sum"`
+	Buckets [][2]float64    `json:"buckets"` // an upper bound, and the jobs within it
+	Failed  float64         `json:"failed"`
+	Theta   json.RawMessage `json:"theta"`
 }
 
 // takeSummary reads a text that is no job. It reports false if that is no summary either.

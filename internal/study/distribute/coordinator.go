@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/study/compare"
 	"github.com/thetad/thetad/internal/tuner/problem"
@@ -63,7 +64,7 @@ func (c *Coordinator) Await(ctx context.Context, p *compare.Plan) error {
 	defer workers.answers.Unsubscribe() //nolint:errcheck // it fails only on a closed connection
 	for began, warned := time.Now(), false; ; {
 		workers.call()
-		if err := bus.Sleep(ctx, beat/10); err != nil || workers.slots() > 0 {
+		if err := parallel.Sleep(ctx, beat/10); err != nil || workers.slots() > 0 {
 			return err
 		}
 		if time.Since(began) > max(c.Patience, beat) {

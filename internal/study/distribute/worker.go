@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/study/compare"
 	"github.com/thetad/thetad/internal/tuner/problem"
@@ -109,7 +110,7 @@ func (w *Worker) fill(ctx context.Context, slot int) {
 		if slot == 0 && w.nc.IsConnected() {
 			w.log.Warn("the work queue is not to be had: trying again", zap.Error(err))
 		}
-		_ = bus.Sleep(ctx, beat)
+		_ = parallel.Sleep(ctx, beat)
 	}
 }
 
@@ -179,7 +180,7 @@ func (w *Worker) announce(from address, c *config.Config) {
 // keep holds on to a task while it runs, and stops it if nobody waits for it.
 func (w *Worker) keep(ctx context.Context, stop func(), msg jetstream.Msg, from address) {
 	defer stop()
-	for heard := time.Now(); time.Since(heard) < silentBeats*beat && bus.Sleep(ctx, beat) == nil; {
+	for heard := time.Now(); time.Since(heard) < silentBeats*beat && parallel.Sleep(ctx, beat) == nil; {
 		_ = msg.InProgress()
 		if w.wanted(ctx, from) {
 			heard = time.Now()

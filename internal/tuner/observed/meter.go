@@ -3,6 +3,7 @@ package observed
 import (
 	"math"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
@@ -108,10 +109,7 @@ func (m *Meter) failure() float64 {
 // make its own failures cheap.
 func (m *Meter) followFailures(j *Job) {
 	m.Seen += j.Count
-	recent, failed := min(j.Count/min(m.Seen, recentJobs), 1), 0.0
-	if j.Failed {
-		failed = 1
-	}
+	recent, failed := min(j.Count/min(m.Seen, recentJobs), 1), numeric.Indicator(j.Failed)
 	m.RecentFailing += recent * (failed - m.RecentFailing)
 	m.UsualFailing += min(j.Count/min(m.Seen, usualJobs), 1) * (failed - m.UsualFailing)
 	if !j.Failed && (m.RecentFailing <= m.UsualFailing+outbreak || m.Typical == 0) {

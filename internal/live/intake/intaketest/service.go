@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/base/testkit/configtest"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -48,17 +49,7 @@ type Service struct {
 
 // Config returns a live configuration with the given overrides. Without any it
 // is an M/M/1 queue whose best service time is 1/2.
-func Config(t testing.TB, sets ...string) *config.Config { return Parse(t, MM1, sets...) }
-
-// Parse returns the configuration in text.
-func Parse(t testing.TB, text string, sets ...string) *config.Config {
-	t.Helper()
-	c, err := config.Parse("test.toml", []byte(text), sets...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return c
-}
+func Config(t testing.TB, sets ...string) *config.Config { return configtest.Parse(t, MM1, sets...) }
 
 // Live configurations, to be served at rate 1.
 const (

@@ -1,0 +1,31 @@
+package parallel
+
+import (
+	"context"
+	"time"
+)
+
+// Sleep waits for d, or returns the error of a context that ends sooner.
+func Sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}
+
+// Offer sends v if the channel has room for it, and never blocks.
+func Offer[T any](c chan<- T, v T) {
+	select {
+	case c <- v:
+	default:
+	}
+}
+
+// WithGrace returns a context that ends a while after ctx, so that work in hand can finish.
+func WithGrace(ctx context.Context, grace time.Duration) (context.Context, func()) {
+	later, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	return later, func() { stop(); cancel() }
+}
