@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"errors"
+	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -17,6 +18,9 @@ import (
 
 // WriterHeader names the lease under which a commit or an update was written.
 const WriterHeader = "Thetad-Writer"
+
+// sizeHeader gives the bytes of a commit or an update, so that [shifted] can check them.
+const sizeHeader = "Thetad-Size"
 
 // LeaseTerm is how long a leader may stay silent before it is replaced.
 const LeaseTerm = 3 * time.Second
@@ -239,6 +243,7 @@ func (l *Lease) append(ctx context.Context, to layout, w *written) error {
 	msg := nats.NewMsg(to().Subjects[0])
 	msg.Data = w.data
 	msg.Header.Set(WriterHeader, l.writer)
+	msg.Header.Set(sizeHeader, strconv.Itoa(len(w.data)))
 	// The fence is on the stream's own count, which neither damage nor a purge changes.
 	// No message id: on a cluster, a repeated one makes a fenced write look accepted.
 	fence := jetstream.WithExpectLastSequence(w.fence)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"strconv"
 	"sync/atomic"
 
 	"github.com/nats-io/nats.go"
@@ -154,6 +155,12 @@ func unreadable(err error) bool {
 	return errors.Is(err, jetstream.ErrMsgNotFound) || errors.Is(err, nats.ErrBadHeaderMsg)
 }
 
+// shifted reports whether a damaged length has made the headers swallow the start of the data.
+func shifted(msg *jetstream.RawStreamMsg) bool {
+	size := msg.Header.Get(sizeHeader)
+	return size != "" && size != strconv.Itoa(len(msg.Data))
+}
+
 // maxDamaged is how many unreadable messages in a row are passed over. Each takes a request.
 const maxDamaged = 16
 
@@ -169,9 +176,9 @@ func (s *Store) tail(ctx context.Context, of layout) (tail, error) {
 	state := stream.CachedInfo().State
 	for seq := state.LastSeq; seq >= max(state.FirstSeq, 1) && state.LastSeq-seq <= maxDamaged; seq-- {
 		msg, err := stream.GetMsg(ctx, seq)
-		if err == nil {
+		if err == nil && !shifted(msg) {
 			return tail{state.LastSeq, *msg}, nil
-		} else if !unreadable(err) {
+		} else if err != nil && !unreadable(err) {
 			return tail{}, err
 		}
 	}
