@@ -4,7 +4,8 @@
 package decimal
 
 const (
-	Places = 18   // the most digits that always fit an int64
+	// Places is the most digits that always fit an int64.
+	Places = 18
 	Attos  = 1e18 // in a second: a fraction is counted in these
 )
 

@@ -153,7 +153,7 @@ func (e *Experiment) noteRound(gradient []float64, size float64) {
 			centre := e.objective(e.Base)
 			second := 2 * ((e.objective(pair[0])-centre)/below + (e.objective(pair[1])-centre)/above) / (below + above)
 			if h := second / e.Level.Scale; numeric.Finite(h) {
-				e.Cost.Directions[p].Curvature.add(h, size*math.Pow(below*above, 2))
+				e.Cost.Directions[p].Curvature.add(h, size*((below*above)*(below*above)))
 			}
 		}
 	}

@@ -113,11 +113,12 @@ func (e *Experiment) Add(j *observed.Job) bool {
 	seconds, stalled := e.Clock.advance(j, t.Jobs, onTrial, e.problem)
 	s, n := stretch{t, seconds}, e.N
 	e.note(j, s)
-	if stalled && onTrial {
+	switch {
+	case stalled && onTrial:
 		e.end(result{Setting: e.Trial.Setting, Ending: hurt})
-	} else if e.Matches(j.Theta, e.Trial.Setting) || e.fromBacklog(s) {
+	case e.Matches(j.Theta, e.Trial.Setting) || e.fromBacklog(s):
 		e.measure(s)
-	} else {
+	default:
 		e.stray(s)
 	}
 	return e.N > n
