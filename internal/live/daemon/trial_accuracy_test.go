@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -14,9 +13,10 @@ import (
 
 // These tests give the tables of docs/experiment.md.
 
-var accuracySeeds = flag.Int("seeds", 11, "the runs behind each figure of the experiment's accuracy")
-
-const curveJobs = 1_000_000 // at each fixed setting
+const (
+	accuracySeeds = 40
+	curveJobs     = 1_000_000 // at each fixed setting
+)
 
 // figures are the results of one figure over the seeds, in per cent.
 type figures []float64
@@ -44,7 +44,7 @@ type costTable struct {
 
 func measureCost(t *testing.T, c servicetest.Case, objective func(float64) float64, times int, prepare func(*rig), sets ...string) (table costTable) {
 	best := objective(c.Best)
-	for seed := range *accuracySeeds {
+	for seed := range accuracySeeds {
 		r := newRig(t, c, false, seed+1, sets...)
 		prepare(r)
 		sum, jobs := 0.0, 0
@@ -105,7 +105,7 @@ func TestExperimentAccuracyOnFurtherServices(t *testing.T) {
 			t.Parallel()
 			objective := c.Curve(curveJobs)
 			var final figures
-			for seed := range min(*accuracySeeds/2, 10) {
+			for seed := range accuracySeeds / 4 {
 				r := newRig(t, c, false, seed+1)
 				r.Run(200_000)
 				final.add(objective(r.recommended())/objective(c.Best) - 1)
@@ -133,7 +133,7 @@ func TestExperimentAccuracyUnderATarget(t *testing.T) {
 				c.Min, c.Start = c.Overloaded, c.Overloaded
 			}
 			var slow, theta, whole figures
-			for seed := range *accuracySeeds {
+			for seed := range accuracySeeds {
 				r := newRig(t, c, true, seed+1)
 				if start == "summaries" {
 					r.summaries = 5
@@ -160,7 +160,7 @@ func TestExperimentAccuracyAfterAChange(t *testing.T) {
 			objective := after.Curve(curveJobs / 4)
 			best := least(after, objective)
 			var final figures
-			for seed := range *accuracySeeds {
+			for seed := range accuracySeeds {
 				r := newRig(t, c, false, seed+1)
 				r.Run(40_000 + 1000*seed)
 				s := r.Service
