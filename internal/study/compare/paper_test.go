@@ -1,7 +1,9 @@
 package compare
 
 import (
+	"cmp"
 	"math"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -108,11 +110,16 @@ var shortBatches = []string{"FDC, 5", "FDC, 100", "IPA-Z, 10", "IPAR, 5"}
 
 func example(name string) string { return "../../../examples/paper/" + name + ".toml" }
 
+// THETAD_PAPER_RUNS gives a quicker and coarser check: the tolerances follow the standard errors.
 func TestPaperTable(t *testing.T) {
 	testkit.Long(t)
 	for file, rows := range repeated {
 		t.Run(file, func(t *testing.T) {
-			r := run(t, example(file))
+			runs := cmp.Or(os.Getenv("THETAD_PAPER_RUNS"), "400")
+			if file == "cost-25" {
+				runs = "400" // a few runs rule its errors, so fewer understate the standard error
+			}
+			r := run(t, example(file), "compare.runs="+runs)
 			t.Log("\n", r)
 			if err := r.Err(); err != nil {
 				t.Fatal(err)
