@@ -6,7 +6,8 @@ package decimal
 const (
 	// Places is the most digits that always fit an int64.
 	Places = 18
-	Attos  = 1e18 // in a second: a fraction is counted in these
+	// Attos is the attoseconds in a second. A fraction is counted in these.
+	Attos = 1e18
 )
 
 // Pow10 holds the powers of ten that fit an int64.
