@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -184,7 +185,9 @@ func TestTheLoopDoesNotAllocate(t *testing.T) {
 	for _, sets := range []list{nil, {"optimizer.step=1/n", "optimizer.batch=1"}, {"gradient.method=lrr"}} {
 		c := parse(t, mm1, sets...)
 		jobs, tu := simulate(t, c, 50_000), newTuner(t, c, 0)
-		if allocs := testing.AllocsPerRun(5, func() { feed(t, tu, jobs) }); allocs > 0 {
+		// The count includes what the runtime allocates for itself, as in a collection that is under way.
+		runtime.GC()
+		if allocs := testing.AllocsPerRun(20, func() { feed(t, tu, jobs) }); allocs > 0 {
 			t.Errorf("%v: %g allocations in %d jobs", sets, allocs, jobs.Len())
 		}
 	}
