@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/client"
@@ -30,6 +29,15 @@ type Access struct {
 	TLSCA, TLSCert, TLSKey string
 }
 
+const (
+	// StartPatience is for a server that is just starting. With more, a wrong address
+	// would take longer to be reported.
+	StartPatience = 2 * time.Second
+	// quietWait is how long a wait for a server goes unlogged. It is above
+	// StartPatience, so that a command that gives up says so only once.
+	quietWait = 3 * time.Second
+)
+
 // Connect returns a connection that reconnects for ever. While no server
 // answers, it tries again for as long as patience lasts.
 func Connect(ctx context.Context, a Access, patience time.Duration, log *zap.Logger) (*nats.Conn, error) {
@@ -39,7 +47,8 @@ func Connect(ctx context.Context, a Access, patience time.Duration, log *zap.Log
 	}
 	options = append(options, lasting(log)...)
 	where := Redact(a.URL)
-	for began, warned := time.Now(), false; ; {
+	began, warned := time.Now(), false
+	for {
 		nc, err := nats.Connect(a.URL, options...)
 		if err == nil {
 			return nc, nil
@@ -50,11 +59,11 @@ func Connect(ctx context.Context, a Access, patience time.Duration, log *zap.Log
 		if time.Since(began) >= patience {
 			return nil, fmt.Errorf("no NATS server answers at %s (%w): start the daemon (thetad run) or your own server, or name another with --server", where, err)
 		}
-		if !warned && time.Since(began) > 3*time.Second {
+		if !warned && time.Since(began) > quietWait {
 			log.Warn("waiting for the NATS server", zap.String("url", where), zap.Error(err))
 			warned = true
 		}
-		if err := parallel.Sleep(ctx, 50*time.Millisecond); err != nil {
+		if err := parallel.Sleep(ctx, retryPause); err != nil {
 			return nil, err
 		}
 	}
@@ -87,14 +96,6 @@ func refusal(where string, err error) error {
 func certificateRefused(text string) bool {
 	_, alert, _ := strings.Cut(text, "remote error: tls:")
 	return strings.Contains(alert, "certificate")
-}
-
-// JetStream returns JetStream in the given domain, or else the server's own.
-func JetStream(nc *nats.Conn, domain string) (jetstream.JetStream, error) {
-	if domain == "" {
-		return jetstream.New(nc)
-	}
-	return jetstream.NewWithDomain(nc, domain)
 }
 
 // Options returns the options of a connection with this access.
@@ -150,8 +151,8 @@ func lasting(log *zap.Logger) []nats.Option {
 		nats.Name("thetad"),
 		nats.MaxReconnects(-1),
 		nats.IgnoreAuthErrorAbort(),
-		nats.ReconnectWait(250 * time.Millisecond),
-		nats.PingInterval(2 * time.Second),
+		nats.ReconnectWait(250 * time.Millisecond), // well within LeaseTerm, so that a leader is back in time
+		nats.PingInterval(2 * time.Second),         // by default, a dead link would go unnoticed for minutes
 		nats.NoCallbacksAfterClientClose(),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { log.Warn("lost the NATS server", zap.Error(err)) }),
 		nats.ReconnectHandler(func(nc *nats.Conn) {

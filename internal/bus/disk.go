@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	// diskInterval is how often the server is asked whether it can write.
+	// diskInterval is how often the server is asked whether it can write. Producers are
+	// refused, and /healthz does not know why, for up to that long.
 	diskInterval = 500 * time.Millisecond
 	// roomToRestart is the free space that a restart waits for, in bytes: enough for
 	// the largest message of jobs, and as much again for a commit and the indexes.

@@ -50,7 +50,8 @@ func (s *Store) History(ctx context.Context, limit int) ([]client.Update, error)
 				continue
 			}
 		}
-		bySeq[seq], updates = u, append(updates, u)
+		bySeq[seq] = u
+		updates = append(updates, u)
 	}
 	h.bySeq = bySeq
 	return updates, nil
@@ -60,7 +61,7 @@ func (s *Store) History(ctx context.Context, limit int) ([]client.Update, error)
 // how many were stored after it and are damaged or gone.
 func (s *Store) LastUpdate(ctx context.Context) (u client.Update, damaged uint64, err error) {
 	err = s.retry(ctx, func(ctx context.Context) error {
-		t, err := s.tail(ctx, s.updates)
+		t, err := s.tail(ctx, s.updates())
 		if err == nil && json.Unmarshal(t.newest.Data, &u) == nil {
 			damaged = t.end - t.newest.Sequence
 		}

@@ -27,10 +27,6 @@ type Message struct {
 	Data     []byte
 }
 
-func newMessage(seq uint64, stored time.Time, h nats.Header, data []byte) Message {
-	return Message{seq, stored, h.Get(client.ProducerHeader), h.Get(client.SequenceHeader), data}
-}
-
 // Extent says which stream of jobs there is, and how far it goes.
 type Extent struct {
 	ID          string // differs for a stream that was made anew
@@ -39,7 +35,7 @@ type Extent struct {
 
 // OpenJobs makes the stream of jobs, or gives it the configured size.
 func (s *Store) OpenJobs(ctx context.Context) (e Extent, err error) {
-	if err := s.resize(ctx, s.jobs); err != nil {
+	if err := s.resize(ctx, s.jobs()); err != nil {
 		return e, err
 	}
 	err = s.retry(ctx, func(ctx context.Context) (err error) {
@@ -59,7 +55,7 @@ func (s *Store) Extent(ctx context.Context) (e Extent, err error) {
 }
 
 func (s *Store) extent(ctx context.Context) (Extent, error) {
-	stream, err := s.open(ctx, s.jobs)
+	stream, err := s.jobs().Open(ctx, s.js)
 	if err != nil {
 		return Extent{}, err
 	}
@@ -80,7 +76,7 @@ func (s *Store) Trim(ctx context.Context, id string, seq uint64) error {
 }
 
 func (s *Store) jobsWithID(ctx context.Context, id string) (jetstream.Stream, error) {
-	stream, err := s.open(ctx, s.jobs)
+	stream, err := s.jobs().Open(ctx, s.js)
 	if err == nil && stream.CachedInfo().Config.Description != id {
 		return nil, errors.New("the stream of jobs was made anew")
 	}
@@ -116,8 +112,14 @@ type Reader struct {
 	Stop     func()
 }
 
-// readAhead bounds the bytes that are on their way to a reader.
-const readAhead = 4 * maxJobMessage
+const (
+	// readAhead bounds the bytes that are on their way to a reader. With less, it
+	// would wait for the server between large messages; more only takes memory.
+	readAhead = 4 * maxJobMessage
+	// The server forgets a request for messages after pullExpiry, and a reader that makes
+	// none after readerExpiry. The second must be the longer, or an idle reader is dropped.
+	pullExpiry, readerExpiry = 10 * time.Second, 30 * time.Second
+)
 
 // Read returns a reader that starts at sequence from in the stream with the
 // given id. It asks once.
@@ -130,7 +132,7 @@ func (s *Store) Read(ctx context.Context, id string, from uint64) (*Reader, erro
 		}
 		consumer, err = stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
 			DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: from,
-			AckPolicy: jetstream.AckNonePolicy, InactiveThreshold: 30 * time.Second,
+			AckPolicy: jetstream.AckNonePolicy, InactiveThreshold: readerExpiry,
 			Replicas: 1, MemoryStorage: true,
 		})
 		return err
@@ -155,11 +157,15 @@ func (s *Store) Read(ctx context.Context, id string, from uint64) (*Reader, erro
 			return
 		}
 		delivered++
+		message := Message{
+			Seq: meta.Sequence.Stream, Stored: meta.Timestamp, Data: m.Data(),
+			Producer: m.Headers().Get(client.ProducerHeader), Sequence: m.Headers().Get(client.SequenceHeader),
+		}
 		select {
-		case messages <- newMessage(meta.Sequence.Stream, meta.Timestamp, m.Headers(), m.Data()):
+		case messages <- message:
 		case <-stopped:
 		}
-	}, pull, jetstream.PullExpiry(10*time.Second), complain)
+	}, pull, jetstream.PullExpiry(pullExpiry), complain)
 	if err != nil {
 		return nil, err
 	}
@@ -175,7 +181,7 @@ func (s *Store) Read(ctx context.Context, id string, from uint64) (*Reader, erro
 // not the server stores it. Call stop if it is no longer wanted.
 func (s *Store) Overhear() (size <-chan int, stop func()) {
 	heard := make(chan int, 1)
-	sub, err := s.nc.Subscribe(s.jobs().Subjects[0], func(m *nats.Msg) {
+	sub, err := s.nc.Subscribe(client.JobsSubject(s.Name), func(m *nats.Msg) {
 		parallel.Offer(heard, len(m.Data))
 	})
 	if err == nil {
@@ -189,7 +195,7 @@ func (s *Store) Overhear() (size <-chan int, stop func()) {
 func (s *Store) Probe(ctx context.Context, size int) error {
 	const headerRoom = 256
 	size = max(min(size, maxJobMessage-headerRoom, int(s.nc.MaxPayload())-headerRoom), 0)
-	msg := nats.NewMsg(s.jobs().Subjects[0])
+	msg := nats.NewMsg(client.JobsSubject(s.Name))
 	msg.Data = fmt.Appendf(nil, "[%s]", strings.Repeat(" ", size))
 	// Every probe but the first passes for a repeat, which is not even parsed.
 	msg.Header.Set(client.ProducerHeader, "thetad")

@@ -7,10 +7,11 @@ import (
 )
 
 const (
-	// A stream that lacks its last message at so many checks in a row, although that was
-	// stored again after each, is broken. Its files may have gone from under the server.
+	// A stream is broken if it lacks its last message at missesOfBroken checks in a row,
+	// although that was stored again after each. Its files may have gone from under the
+	// server. With fewer, a purge or two by an operator would count as that.
 	missesOfBroken = 4
-	// checksPerRestore spaces further attempts, since subscribers hear each.
+	// checksPerRestore spaces the attempts to mend a broken stream, since subscribers hear each.
 	checksPerRestore = 20
 )
 
@@ -40,11 +41,11 @@ func (l *Lease) Keep(ctx context.Context) (answered bool, err error) {
 // tails asks once for the ends of both streams, provided that the lease holds.
 func (l *Lease) tails(ctx context.Context) (commits, updates tail, err error) {
 	err = l.store.try(ctx, func(ctx context.Context) (err error) {
-		commits, err = l.store.tail(ctx, l.store.commits)
+		commits, err = l.store.tail(ctx, l.store.commits())
 		if err != nil {
 			return err
 		}
-		updates, err = l.store.tail(ctx, l.store.updates)
+		updates, err = l.store.tail(ctx, l.store.updates())
 		if err != nil {
 			return err
 		}
@@ -67,16 +68,18 @@ func (w *written) lostFrom(t tail) bool {
 	return w.missed < missesOfBroken || w.missed%checksPerRestore == 0
 }
 
+// noteBroken makes a broken stream the [Store.Trouble], or ends that.
 func (l *Lease) noteBroken() {
-	s, broken := l.store, l.store.commits
-	if l.update.missed > l.commit.missed {
-		broken = s.updates
-	}
+	s := l.store
 	if max(l.commit.missed, l.update.missed) < missesOfBroken {
 		s.forgetting.Store(nil)
 		return
 	}
-	err := fmt.Errorf("the stream %s keeps losing what it stores: delete it, and the leader makes it anew", broken().Name)
+	broken := s.commits()
+	if l.update.missed > l.commit.missed {
+		broken = s.updates()
+	}
+	err := fmt.Errorf("the stream %s keeps losing what it stores: delete it, and the leader makes it anew", broken.Name)
 	if s.forgetting.Swap(&err) == nil {
 		s.log.Error(err.Error())
 	}

@@ -22,7 +22,8 @@ const WriterHeader = "Thetad-Writer"
 // sizeHeader gives the bytes of a commit or an update, so that [shifted] can check them.
 const sizeHeader = "Thetad-Size"
 
-// LeaseTerm is how long a leader may stay silent before it is replaced.
+// LeaseTerm is how long a leader may stay silent before it is replaced. With less, a
+// slow link changes leaders; with more, a frozen leader holds up the run for longer.
 const LeaseTerm = 3 * time.Second
 
 // ErrFenced means that another daemon has taken the run over.
@@ -41,7 +42,7 @@ type Commit struct {
 // LastCommit returns the newest commit.
 func (s *Store) LastCommit(ctx context.Context) (c Commit, err error) {
 	err = s.retry(ctx, func(ctx context.Context) error {
-		t, err := s.tail(ctx, s.commits)
+		t, err := s.tail(ctx, s.commits())
 		c = Commit{Data: t.newest.Data, Damaged: t.end > 0 && !t.intact(), end: t.end}
 		if t.intact() {
 			c.writer = t.newest.Header.Get(WriterHeader)
@@ -51,8 +52,8 @@ func (s *Store) LastCommit(ctx context.Context) (c Commit, err error) {
 	return c, err
 }
 
-// rollCall returns the subject on which a writer answers while it leads or, for no
-// writer in particular, the one on which any does.
+// rollCall returns the subject on which a writer answers while it leads. Every
+// leader also answers on that of the writer "".
 func (s *Store) rollCall(writer string) string {
 	if writer == "" {
 		return s.subject("lease")
@@ -67,7 +68,10 @@ func (s *Store) rollCall(writer string) string {
 // A wrong answer costs a needless change of leader and nothing more: it is the
 // fence on commits that keeps two from writing.
 func (s *Store) Led(ctx context.Context, c Commit) bool {
-	absences := 3 // in a cluster, a new subscription takes a moment to be known everywhere
+	// In a cluster, a new subscription takes a moment to be known everywhere. So the
+	// leader is gone only if nobody listens at several calls, a pause apart.
+	const calls, pause = 3, 20 * time.Millisecond
+	absences := calls
 	if c.end == 0 {
 		absences = 1 // a new run need not wait for that
 	}
@@ -82,7 +86,7 @@ func (s *Store) Led(ctx context.Context, c Commit) bool {
 		if absences == 0 {
 			return false
 		}
-		if err == nil || parallel.Sleep(ctx, 20*time.Millisecond) != nil {
+		if err == nil || parallel.Sleep(ctx, pause) != nil {
 			return true
 		}
 	}
@@ -128,7 +132,7 @@ func (s *Store) Claim(ctx context.Context, last Commit, data []byte, alive func(
 		}
 		l.rolls = append(l.rolls, roll)
 	}
-	if err := s.resize(ctx, s.commits); err != nil {
+	if err := s.resize(ctx, s.commits()); err != nil {
 		return nil, err
 	}
 	if err := l.Commit(ctx, data); err != nil {
@@ -152,7 +156,7 @@ func (l *Lease) Commit(ctx context.Context, data []byte) error {
 	return l.store.retry(ctx, func(ctx context.Context) error {
 		// After a conflict or a timeout, the stream says what happened.
 		if unsure {
-			t, err := l.store.tail(ctx, l.store.commits)
+			t, err := l.store.tail(ctx, l.store.commits())
 			if err == nil && t.end != l.commit.fence {
 				err = l.holds(ctx, t)
 			}
@@ -163,12 +167,12 @@ func (l *Lease) Commit(ctx context.Context, data []byte) error {
 			if l.commit.ends(t) && t.newest.Header.Get(WriterHeader) == l.writer {
 				return nil
 			}
-			if _, err := l.store.open(ctx, l.store.commits); err != nil {
+			if _, err := l.store.commits().Open(ctx, l.store.js); err != nil {
 				return err
 			}
 		}
 		unsure = true
-		return l.append(ctx, l.store.commits, &l.commit)
+		return l.append(ctx, l.store.commits(), &l.commit)
 	})
 }
 
@@ -179,7 +183,7 @@ func (l *Lease) Publish(ctx context.Context, update []byte) error {
 	first := l.update.data == nil
 	l.update.data = update
 	if first {
-		if err := l.store.resize(ctx, l.updates); err != nil {
+		if err := l.store.resize(ctx, l.updates()); err != nil {
 			return err
 		}
 	}
@@ -195,14 +199,14 @@ func (l *Lease) publish(ctx context.Context, unsure bool) error {
 			}
 		}
 		unsure = true
-		return l.append(ctx, l.store.updates, &l.update)
+		return l.append(ctx, l.store.updates(), &l.update)
 	})
 }
 
-// updates lays out a stream of updates that begins at the number of the update in
-// hand. A stream that is made anew so does not count through fences that a
-// former leader may still hold.
-func (l *Lease) updates() jetstream.StreamConfig {
+// updates lays out a stream that begins at the number of the update in hand. If a
+// deleted stream began at 1 again, it would come to end where a former leader left
+// it, and would then accept that leader's next write.
+func (l *Lease) updates() Layout {
 	c := l.store.updates()
 	if seq := seqOf(l.update.data); seq > 1 {
 		c.FirstSeq = seq
@@ -220,11 +224,11 @@ func seqOf(update []byte) uint64 {
 // findUpdate moves the fence to the end of the stream, and reports whether the
 // update in hand is there.
 func (l *Lease) findUpdate(ctx context.Context) (stored bool, err error) {
-	if _, err := l.store.open(ctx, l.updates); err != nil {
+	if _, err := l.updates().Open(ctx, l.store.js); err != nil {
 		return false, err
 	}
 	// The stream is read before the lead is checked, so this fence predates any successor.
-	t, err := l.store.tail(ctx, l.updates)
+	t, err := l.store.tail(ctx, l.updates())
 	if err == nil {
 		err = l.check(ctx)
 	}
@@ -239,8 +243,8 @@ func (l *Lease) findUpdate(ctx context.Context) (stored bool, err error) {
 func (w *written) ends(t tail) bool { return t.intact() && bytes.Equal(t.newest.Data, w.data) }
 
 // append stores w.data, provided that the stream ends at w.fence.
-func (l *Lease) append(ctx context.Context, to layout, w *written) error {
-	msg := nats.NewMsg(to().Subjects[0])
+func (l *Lease) append(ctx context.Context, to Layout, w *written) error {
+	msg := nats.NewMsg(to.Subjects[0])
 	msg.Data = w.data
 	msg.Header.Set(WriterHeader, l.writer)
 	msg.Header.Set(sizeHeader, strconv.Itoa(len(w.data)))
@@ -257,16 +261,17 @@ func (l *Lease) append(ctx context.Context, to layout, w *written) error {
 	return err
 }
 
+// check returns [ErrFenced] if another daemon has taken over.
 func (l *Lease) check(ctx context.Context) error {
-	t, err := l.store.tail(ctx, l.store.commits)
+	t, err := l.store.tail(ctx, l.store.commits())
 	if err != nil {
 		return err
 	}
 	return l.holds(ctx, t)
 }
 
-// holds returns [ErrFenced] if another daemon has taken over, given the end of the
-// commits. If the last of those is lost, a successor shows in the updates.
+// holds is check, given the end of the commits. If the last of those is lost, a
+// successor shows in the updates.
 func (l *Lease) holds(ctx context.Context, commits tail) error {
 	if commits.intact() {
 		if commits.newest.Header.Get(WriterHeader) != l.writer {
@@ -274,7 +279,7 @@ func (l *Lease) holds(ctx context.Context, commits tail) error {
 		}
 		return nil
 	}
-	updates, err := l.store.tail(ctx, l.store.updates)
+	updates, err := l.store.tail(ctx, l.store.updates())
 	if err == nil && l.update.data != nil && seqOf(updates.newest.Data) > seqOf(l.update.data) {
 		return ErrFenced
 	}
@@ -284,7 +289,7 @@ func (l *Lease) holds(ctx context.Context, commits tail) error {
 // ClearHistory removes the trajectory of an earlier run.
 func (l *Lease) ClearHistory(ctx context.Context) error {
 	return l.store.retry(ctx, func(ctx context.Context) error {
-		stream, err := l.store.open(ctx, l.store.updates)
+		stream, err := l.store.updates().Open(ctx, l.store.js)
 		if err != nil || stream.CachedInfo().State.Msgs == 0 {
 			return err
 		}

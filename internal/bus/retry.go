@@ -19,16 +19,19 @@ const (
 	// requestTimeout bounds one request to JetStream. A cluster that is choosing a
 	// leader does not answer at all, so it is short, and requests are repeated.
 	requestTimeout = time.Second
-	// retryPause spaces the attempts at a request.
+	// retryPause spaces attempts. Less would flood a server that is recovering, and more would delay the run.
 	retryPause = 50 * time.Millisecond
 	// patience is how long a request may fail before that is trouble, and not a hiccup.
 	patience = 2 * time.Second
+	// jetStreamStart is how long a server may seem to have no JetStream because it is starting.
+	jetStreamStart = time.Second
 )
 
 // retry repeats a request until it succeeds, fails for good, or ctx ends.
 func (s *Store) retry(ctx context.Context, request func(context.Context) error) error {
 	defer s.waiting.Store(nil)
-	for began, told := time.Now(), ""; ; {
+	began, told := time.Now(), ""
+	for {
 		err := s.try(ctx, request)
 		if err == nil || errors.Is(err, ErrFenced) {
 			s.reached.Store(true)
@@ -51,6 +54,7 @@ func (s *Store) retry(ctx context.Context, request func(context.Context) error) 
 	}
 }
 
+// try makes one attempt at a request.
 func (s *Store) try(ctx context.Context, request func(context.Context) error) error {
 	if s.Beat != nil {
 		s.Beat()
@@ -98,15 +102,16 @@ func (s *Store) hopeless(err error, lasted time.Duration) bool {
 	case codeTooManyStreams, codeStreamTooLarge, codeNoMemory, codeNoStorage, codeNotClustered, codeInvalidConfig, codeSubjectOverlap:
 		return true
 	}
-	return errors.Is(err, nats.ErrMaxPayload) || errors.Is(err, nats.ErrConnectionClosed) || s.noJetStream(err) && lasted > time.Second
+	if s.noJetStream(err) {
+		return lasted > jetStreamStart
+	}
+	return errors.Is(err, nats.ErrMaxPayload) || errors.Is(err, nats.ErrConnectionClosed)
 }
 
 // noJetStream reports whether the server seems to have none. One that is starting
 // or stopping looks the same, so this holds only until JetStream has answered once.
 func (s *Store) noJetStream(err error) bool {
-	code := codeOf(err)
-	return !s.reached.Load() && (errors.Is(err, nats.ErrNoResponders) ||
-		code == jetstream.JSErrCodeJetStreamNotEnabled || code == jetstream.JSErrCodeJetStreamNotEnabledForAccount)
+	return !s.reached.Load() && NoJetStream(err)
 }
 
 // explain names the limit behind an error, and the remedy. It returns any other as it is.

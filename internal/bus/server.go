@@ -173,9 +173,9 @@ func takeStore(folder string) (path string, release func(), err error) {
 	if err != nil {
 		return "", nil, unusable(err)
 	}
-	// A process that was just killed holds its lock for a moment longer.
-	for began := time.Now(); lock(file) != nil; time.Sleep(20 * time.Millisecond) {
-		if time.Since(began) > time.Second {
+	const lockPatience = time.Second // a process that was just killed holds its lock for a moment longer
+	for began := time.Now(); lock(file) != nil; time.Sleep(retryPause) {
+		if time.Since(began) > lockPatience {
 			file.Close()
 			return "", nil, fmt.Errorf("%w %s: another thetad has it open", ErrStore, folder)
 		}

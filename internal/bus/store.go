@@ -42,7 +42,6 @@ type Store struct {
 	log     *zap.Logger
 	history history
 	reached atomic.Bool // whether JetStream has ever answered
-	bounded atomic.Bool // whether the account wants a bound on the bytes of every stream
 
 	waiting    atomic.Pointer[error] // why a request is being repeated
 	forgetting atomic.Pointer[error] // which stream keeps losing what it has acknowledged
@@ -66,77 +65,38 @@ const jobBytesPerUpdateByte = 8
 
 func (s *Store) subject(leaf string) string { return "thetad." + s.Name + "." + leaf }
 
-func (s *Store) commits() jetstream.StreamConfig {
-	c := s.stream("thetad_"+s.Name+"_commits", s.subject("commit"))
-	c.MaxMsgs = KeptCommits
-	if s.bounded.Load() {
-		c.MaxBytes = min(s.JobBytes, c.MaxMsgs*s.nc.MaxPayload())
-	}
-	return c
+func (s *Store) commits() Layout {
+	l := s.layout("thetad_"+s.Name+"_commits", s.subject("commit"))
+	l.MaxMsgs, l.BytesIfRequired = KeptCommits, min(s.JobBytes, KeptCommits*s.nc.MaxPayload())
+	return l
 }
 
-func (s *Store) updates() jetstream.StreamConfig {
-	c := s.stream(client.UpdateStream(s.Name), s.subject("update"))
-	c.MaxMsgs = s.Updates
-	if s.bounded.Load() {
-		c.MaxBytes = s.JobBytes / jobBytesPerUpdateByte
-	}
-	c.RePublish = &jetstream.RePublish{Source: c.Subjects[0], Destination: client.ThetaSubject(s.Name)}
-	return c
+func (s *Store) updates() Layout {
+	l := s.layout(client.UpdateStream(s.Name), s.subject("update"))
+	l.MaxMsgs, l.BytesIfRequired = s.Updates, s.JobBytes/jobBytesPerUpdateByte
+	l.RePublish = &jetstream.RePublish{Source: l.Subjects[0], Destination: client.ThetaSubject(s.Name)}
+	return l
 }
 
-func (s *Store) jobs() jetstream.StreamConfig {
-	c := s.stream("thetad_"+s.Name+"_jobs", client.JobsSubject(s.Name))
-	c.MaxBytes, c.MaxMsgSize = s.JobBytes, maxJobMessage
-	return c
+func (s *Store) jobs() Layout {
+	l := s.layout("thetad_"+s.Name+"_jobs", client.JobsSubject(s.Name))
+	l.MaxBytes, l.MaxMsgSize = s.JobBytes, maxJobMessage
+	return l
 }
 
-func (s *Store) stream(name, subject string) jetstream.StreamConfig {
-	c := jetstream.StreamConfig{Name: name, Subjects: []string{subject}, Replicas: max(s.Replicas, 1)}
+// layout returns what the three streams share. A stream that is made from it gets a
+// random description, by which it can be told from an earlier one of the same name.
+func (s *Store) layout(name, subject string) Layout {
+	c := jetstream.StreamConfig{Name: name, Description: "thetad " + rand.Text(), Subjects: []string{subject}, Replicas: max(s.Replicas, 1)}
 	if s.Memory {
 		c.Storage = jetstream.MemoryStorage
 	}
-	return c
+	return Layout{StreamConfig: c}
 }
 
-// A layout returns the configuration of one of the streams. It is asked anew for
-// each request, since it depends on what the server has turned out to want.
-type layout func() jetstream.StreamConfig
-
-// open returns a stream, and makes it if it is missing. A new stream gets a
-// description of its own, by which it can be told from an earlier namesake.
-func (s *Store) open(ctx context.Context, of layout) (jetstream.Stream, error) {
-	stream, err := s.js.Stream(ctx, of().Name)
-	if !errors.Is(err, jetstream.ErrStreamNotFound) {
-		return stream, err
-	}
-	c := of()
-	c.Description = "thetad " + rand.Text()
-	stream, err = s.js.CreateStream(ctx, c)
-	if codeOf(err) == codeMaxBytesRequired && !s.bounded.Swap(true) {
-		return s.open(ctx, of)
-	}
-	return stream, err
-}
-
-// resize gives a stream its configured limits, and leaves the rest as it finds it.
-func (s *Store) resize(ctx context.Context, of layout) error {
-	return s.retry(ctx, func(ctx context.Context) error {
-		stream, err := s.open(ctx, of)
-		if err != nil {
-			return err
-		}
-		have, c := stream.CachedInfo().Config, of()
-		if max(have.MaxMsgs, 0) == c.MaxMsgs && max(have.MaxBytes, 0) == c.MaxBytes && have.Replicas >= c.Replicas {
-			return nil
-		}
-		have.MaxMsgs, have.MaxBytes, have.Replicas = c.MaxMsgs, c.MaxBytes, max(have.Replicas, c.Replicas)
-		_, err = s.js.UpdateStream(ctx, have)
-		if codeOf(err) == codeMaxBytesRequired {
-			s.bounded.Store(true) // for the next attempt
-		}
-		return err
-	})
+// resize makes a stream or gives it its limits, and waits for a server that is away.
+func (s *Store) resize(ctx context.Context, l Layout) error {
+	return s.retry(ctx, func(ctx context.Context) error { return l.resize(ctx, s.js) })
 }
 
 // A tail is the end of a stream. The server gives a message with a bad checksum
@@ -161,13 +121,14 @@ func shifted(msg *jetstream.RawStreamMsg) bool {
 	return size != "" && size != strconv.Itoa(len(msg.Data))
 }
 
-// maxDamaged is how many unreadable messages in a row are passed over. Each takes a request.
+// maxDamaged is how many unreadable messages in a row are passed over. Each takes a
+// request, and many more would not fit in [requestTimeout].
 const maxDamaged = 16
 
 // tail asks the stream's leader, so the answer is never stale. A stream that is
 // missing is an empty one.
-func (s *Store) tail(ctx context.Context, of layout) (tail, error) {
-	stream, err := s.js.Stream(ctx, of().Name)
+func (s *Store) tail(ctx context.Context, of Layout) (tail, error) {
+	stream, err := s.js.Stream(ctx, of.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		return tail{}, nil
 	} else if err != nil {
@@ -183,9 +144,11 @@ func (s *Store) tail(ctx context.Context, of layout) (tail, error) {
 		}
 	}
 	// A busy writer may have pushed out what was asked for.
-	if info, err := stream.Info(ctx); err != nil {
+	info, err := stream.Info(ctx)
+	if err != nil {
 		return tail{}, err
-	} else if info.State.LastSeq != state.LastSeq {
+	}
+	if info.State.LastSeq != state.LastSeq {
 		return s.tail(ctx, of)
 	}
 	return tail{end: state.LastSeq}, nil
