@@ -20,7 +20,7 @@ import (
 // commitVersion is the format of a commit, which is this JSON under gzip.
 const commitVersion = 1
 
-// maxCommit bounds a commit as it is unpacked, in bytes.
+// maxCommit bounds a commit as it is unpacked, in bytes, so that a bad one cannot use up the memory.
 const maxCommit = 256 << 20
 
 type commit struct {
@@ -28,6 +28,8 @@ type commit struct {
 	Update json.RawMessage `json:"update"` // the last one, as it is to be published
 	// Live is nil for a simulated or trace run, which is never resumed.
 	Live *liveState `json:"live,omitempty"`
+
+	update client.Update // Update, as [decodeCommit] has read it
 }
 
 type liveState struct {
@@ -82,12 +84,14 @@ func decodeCommit(data []byte) (*commit, error) {
 		return nil, err
 	}
 	var c commit
-	// The version is read also where another field has changed its type.
-	if err = json.Unmarshal(text, &c); c.V != commitVersion && (err == nil || c.V != 0) {
+	err = json.Unmarshal(text, &c)
+	// Unmarshal fills in the version also if it fails on a field that has changed its type.
+	versionRead := err == nil || c.V != 0
+	if versionRead && c.V != commitVersion {
 		return nil, fmt.Errorf("its format is version %d, and this thetad reads version %d", c.V, commitVersion)
 	}
 	if err == nil {
-		err = json.Unmarshal(c.Update, new(client.Update))
+		err = json.Unmarshal(c.Update, &c.update)
 	}
 	return &c, err
 }

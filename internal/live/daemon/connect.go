@@ -23,7 +23,8 @@ import (
 // defaultListen is a variable so that tests need not touch the real default.
 var defaultListen = bus.DefaultListen
 
-// redialPause spaces the attempts to reach a server that is away at the start.
+// redialPause spaces the attempts to reach a server that is away at the start. The
+// pulse beats with each, so it must be well below systemd's watchdog.
 const redialPause = 100 * time.Millisecond
 
 // Check returns what [Start] would refuse in the keys of [nats]. It reads the files
@@ -49,7 +50,8 @@ func (d *Daemon) connect(ctx context.Context) (err error) {
 	switch {
 	case access.URL == "":
 		options.Memory = !d.lasting() && c.NATS.Store == ""
-		if d.server, err = d.startServer(); err != nil {
+		d.server, err = d.startServer()
+		if err != nil {
 			return err
 		}
 		access.URL = d.server.URL()
@@ -57,7 +59,7 @@ func (d *Daemon) connect(ctx context.Context) (err error) {
 	case d.lasting():
 		d.nc, err = d.awaitServer(ctx) // nobody is there to start the daemon again
 	default:
-		d.nc, err = bus.Connect(ctx, access, 2*time.Second, d.log)
+		d.nc, err = bus.Connect(ctx, access, bus.StartPatience, d.log)
 	}
 	if err != nil {
 		return err
@@ -107,7 +109,8 @@ func (d *Daemon) startServer() (*bus.Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o.Store, err = d.storeFolder(); err != nil {
+	o.Store, err = d.storeFolder()
+	if err != nil {
 		return nil, err
 	}
 	o.Sync = d.lasting()
@@ -115,7 +118,8 @@ func (d *Daemon) startServer() (*bus.Server, error) {
 	if errors.Is(err, bus.ErrListen) && c.NATS.Listen == "" && !d.lasting() {
 		taken := o.Listen
 		o.Listen = anyPort(taken)
-		if server, err = bus.StartServer(o, d.log); err == nil {
+		server, err = bus.StartServer(o, d.log)
+		if err == nil {
 			d.log.Info(taken + " is taken, so NATS listens on a free port: give other commands --server " + server.URL())
 		}
 	}

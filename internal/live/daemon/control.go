@@ -30,7 +30,8 @@ const (
 	CodeUnavailable = "503"
 )
 
-// controlPatience is how long a request waits for the loop to take it up.
+// controlPatience is how long a request waits for the loop to take it up. It is below
+// the time that thetad ctl waits, so that the asker hears why there is no answer.
 const controlPatience = 3 * time.Second
 
 type request struct {
@@ -92,8 +93,8 @@ func (t *term) answer(r request) error {
 
 // publishOrCommit stores the state also where it makes no news.
 func (t *term) publishOrCommit() error {
-	seq := t.run.Seq
-	if err := t.publish(); err != nil || t.run.Seq > seq || !t.live() {
+	t.unsaved = t.live() // no other run is resumed
+	if err := t.publish(); err != nil || !t.unsaved {
 		return err
 	}
 	return t.commit()
@@ -107,7 +108,7 @@ func refuse(r micro.Request, code string, reason error) {
 	_ = r.Error(code, reason.Error(), body) // the asker times out
 }
 
-// obey changes nothing if it fails.
+// obey carries out an operator's verb. It changes nothing if it fails.
 func (r *run) obey(verb string, body []byte) error {
 	if r.Mode == client.Done {
 		return errors.New("the run has ended: only status is left")

@@ -63,7 +63,7 @@ type Daemon struct {
 	trouble           atomic.Pointer[error]
 	seen              []byte // the last commit that was read or written
 
-	source *replay // nil if the run is live
+	source *source // nil if the run is live
 	server *bus.Server
 	nc     *nats.Conn
 	store  *bus.Store
@@ -88,7 +88,7 @@ func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
 	}
 	d.show(r.snapshot(time.Now()))
 	if !d.live() {
-		d.source, err = openReplay(o.Config)
+		d.source, err = openSource(o.Config)
 		if err != nil {
 			return nil, err
 		}
@@ -102,11 +102,19 @@ func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
 	return d, nil
 }
 
+const (
+	// writeGrace is how long the write in hand and the last commit may take after a
+	// signal. With more, a daemon whose server is away would be slow to stop.
+	writeGrace = 3 * time.Second
+	// lingerLimit is how long the embedded server waits for its clients to fetch the end
+	// of a run. A client that never leaves delays the exit by that much.
+	lingerLimit = 250 * time.Millisecond
+)
+
 // Run leads the run, or stands by, until it ends or ctx does. Neither is an error.
 func (d *Daemon) Run(ctx context.Context) error {
 	defer d.pulse.notify("STOPPING=1")
-	// A write that has begun gets a moment to finish, and so does the last one.
-	writes, cancel := parallel.WithGrace(ctx, 3*time.Second)
+	writes, cancel := parallel.WithGrace(ctx, writeGrace)
 	defer cancel()
 
 	for {
@@ -125,6 +133,7 @@ func (d *Daemon) Run(ctx context.Context) error {
 	}
 }
 
+// end calls [Options.Ended], the first time only.
 func (d *Daemon) end() error {
 	ended := d.options.Ended
 	d.options.Ended = nil
@@ -149,7 +158,7 @@ func (d *Daemon) Close() {
 		d.nc.Close()
 	}
 	if d.server != nil {
-		d.server.Linger(250 * time.Millisecond)
+		d.server.Linger(lingerLimit)
 		d.server.Close()
 	}
 }

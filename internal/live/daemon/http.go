@@ -11,16 +11,6 @@ import (
 	"github.com/thetad/thetad/internal/base/input"
 )
 
-// routes is what http.listen serves.
-func (d *Daemon) routes(addr net.Addr) http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", d.health)
-	if pages := d.options.Pages; pages != nil {
-		mux.Handle("GET /", pages(d, addr))
-	}
-	return mux
-}
-
 // serveWeb starts the HTTP server, unless it is turned off.
 func (d *Daemon) serveWeb() error {
 	c := d.Config()
@@ -35,9 +25,14 @@ func (d *Daemon) serveWeb() error {
 	if err != nil {
 		return input.Errorf(c.Place("http.listen"), `cannot %w; choose another address, or "" for none`, err)
 	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", d.health)
+	if d.options.Pages != nil {
+		mux.Handle("GET /", d.options.Pages(d, listener.Addr()))
+	}
 	d.web = &http.Server{
-		Addr: listener.Addr().String(), Handler: d.routes(listener.Addr()), ErrorLog: zap.NewStdLog(d.log),
-		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		Addr: listener.Addr().String(), Handler: mux, ErrorLog: zap.NewStdLog(d.log),
+		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, // so that silent clients do not pile up
 	}
 	d.log.Info("serving", zap.String("url", d.WebURL()))
 	go func() {

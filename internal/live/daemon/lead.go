@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"time"
 
@@ -100,7 +99,7 @@ func (t *term) open(last bus.Commit, stored *commit) (claim []byte, warning stri
 	}
 	switch {
 	case stored != nil && published.Seq <= t.run.Seq && (damaged == 0 || !last.Damaged):
-		t.last, t.lastText = stored.update(), stored.Update
+		t.last, t.lastText = stored.update, stored.Update
 		return last.Data, present.When(last.Damaged, steppingBack), nil
 	case stored != nil:
 		warning = steppingBack
@@ -142,9 +141,4 @@ func (t *term) begin() (extent bus.Extent, err error) {
 	}
 	t.run.intake.StartAfter(extent.ID, position)
 	return extent, nil
-}
-
-func (c *commit) update() (u client.Update) {
-	_ = json.Unmarshal(c.Update, &u) // decodeCommit has tried it
-	return u
 }

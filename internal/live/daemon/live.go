@@ -13,32 +13,34 @@ import (
 	"github.com/thetad/thetad/internal/bus"
 )
 
-// commitInterval is the longest that jobs are read without a commit. Nothing is
-// lost with what is not committed: it is read again.
-const commitInterval = 5 * time.Second
-
-// trimBytes is how much is read from the embedded server before the messages that
-// are no longer needed are removed. It keeps the last ten seconds of a stream in
-// memory, which at full speed is several times all else.
-const trimBytes = 12 << 20
+const (
+	// commitInterval is the longest that jobs are read without a commit. Nothing is lost
+	// with a longer one, but more is read again after a crash.
+	commitInterval = 5 * time.Second
+	// trimBytes is how much is read from the embedded server before the messages that
+	// are no longer needed are removed. Each trim takes two commits. But the server keeps
+	// the last ten seconds of a stream in memory, which at full speed is several times all else.
+	trimBytes = 12 << 20
+	// backlogPatience is how long a request waits for earlier jobs to be read. With
+	// more, an operator could not pause a run that is far behind.
+	backlogPatience = time.Second
+)
 
 // liveLoop is a term of a live run.
 type liveLoop struct {
 	*term
-	feed      feed
+	reader    reader
 	silence   silenceWatch
 	pending   bool // whether there may be something to publish
-	unsaved   bool
-	committed time.Time
-	untrimmed int // bytes
+	untrimmed int  // bytes
 }
 
 func (t *term) serveLive(ctx context.Context) error {
-	l := &liveLoop{term: t, pending: true, committed: time.Now(), feed: feed{store: t.store, nc: t.nc, log: t.log}}
-	if err := l.feed.open(t.writes, t.run.intake); err != nil {
+	l := &liveLoop{term: t, pending: true, reader: reader{store: t.store, nc: t.nc, log: t.log}}
+	if err := l.reader.open(t.writes, t.run.intake); err != nil {
 		return err
 	}
-	defer l.feed.close()
+	defer l.reader.close()
 	if err := l.publishForced(); err != nil {
 		return err
 	}
@@ -52,13 +54,17 @@ func (t *term) serveLive(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 			return l.stop()
-		case m := <-l.feed.messages():
+		case m := <-l.reader.messages():
 			err = l.take(m)
 		case r := <-t.requests:
-			err = l.answer(r)
+			err = l.readBacklog()
+			if err == nil {
+				err = t.answer(r)
+			}
 		case <-t.options.Reloads:
 			t.reload(t.run)
-			l.pending, l.unsaved, err = true, true, l.publishForced()
+			l.changed()
+			err = l.publishForced()
 		case <-tick.C:
 			err = l.tend()
 		case <-due.C:
@@ -73,10 +79,13 @@ func (t *term) serveLive(ctx context.Context) error {
 	return t.publish()
 }
 
+// changed notes that the run may have something to publish, and to commit.
+func (l *liveLoop) changed() { l.pending, l.unsaved = true, true }
+
 func (l *liveLoop) take(m bus.Message) error {
 	l.pulse.beat()
-	l.feed.heard = true
-	l.pending, l.unsaved = true, true
+	l.reader.heard = true
+	l.changed()
 	received := l.run.intake.Counts().Received
 	if err := l.run.take(m); err != nil {
 		return err
@@ -84,12 +93,18 @@ func (l *liveLoop) take(m bus.Message) error {
 	if l.run.intake.Counts().Received > received {
 		l.silence.heard(time.Now())
 	}
-	if l.untrimmed += len(m.Data); l.server == nil || l.untrimmed < trimBytes || l.run.Mode == client.Done {
+	l.untrimmed += len(m.Data)
+	if l.server == nil || l.untrimmed < trimBytes || l.run.Mode == client.Done {
 		return nil
 	}
+	return l.trim()
+}
+
+// trim removes from the embedded server the jobs that will not be read again.
+func (l *liveLoop) trim() error {
 	l.untrimmed = 0
-	for range bus.KeptCommits { // so that none is left that needs what is removed
-		if err := l.save(); err != nil {
+	for range bus.KeptCommits { // so that no commit is left that needs those jobs
+		if err := l.commit(); err != nil {
 			return err
 		}
 	}
@@ -97,11 +112,6 @@ func (l *liveLoop) take(m bus.Message) error {
 		l.log.Debug("trimming the stream of jobs", zap.Error(err))
 	}
 	return nil
-}
-
-func (l *liveLoop) save() error {
-	l.unsaved, l.committed = false, time.Now()
-	return l.commit()
 }
 
 func (l *liveLoop) publishWhenDue(due *time.Timer) error {
@@ -113,12 +123,7 @@ func (l *liveLoop) publishWhenDue(due *time.Timer) error {
 	if !l.rereading() {
 		l.run.step()
 	}
-	seq := l.run.Seq
-	err := l.publish()
-	if l.run.Seq > seq {
-		l.unsaved, l.committed = false, time.Now()
-	}
-	return err
+	return l.publish()
 }
 
 // publishForced does not wait for the interval if new bounds have moved θ.
@@ -134,10 +139,10 @@ func (l *liveLoop) tend() error {
 	if err := l.check(); err != nil {
 		return err
 	}
-	if l.feed.tend(l.writes, l.run.intake) {
-		l.pending, l.unsaved = true, true
+	if l.reader.tend(l.writes, l.run.intake) {
+		l.changed()
 	}
-	l.report(l.feed.trouble)
+	l.report(l.reader.trouble)
 	if time.Now().After(l.due) && l.silence.stopped(time.Now()) && l.run.fallBack() {
 		return l.publish()
 	}
@@ -145,25 +150,27 @@ func (l *liveLoop) tend() error {
 	if !l.unsaved || time.Since(l.committed) < commitInterval {
 		return nil
 	}
-	return l.save()
+	return l.commit()
 }
 
-// answer first reads the jobs that were acknowledged before the request, or as
-// many as it can in a second.
-func (l *liveLoop) answer(r request) error {
-	if extent, err := l.store.Extent(l.writes); err == nil {
-		for timeout := time.After(time.Second); timeout != nil && l.run.intake.Next() <= extent.Last && l.run.Mode != client.Done; {
-			select {
-			case m := <-l.feed.messages():
-				if err := l.take(m); err != nil {
-					return err
-				}
-			case <-timeout:
-				timeout = nil
+// readBacklog reads the jobs that are stored by now, so that the answer to a request counts them.
+func (l *liveLoop) readBacklog() error {
+	extent, err := l.store.Extent(l.writes)
+	if err != nil {
+		return nil // the answer does without them
+	}
+	timeout := time.After(backlogPatience)
+	for l.run.intake.Next() <= extent.Last && l.run.Mode != client.Done {
+		select {
+		case m := <-l.reader.messages():
+			if err := l.take(m); err != nil {
+				return err
 			}
+		case <-timeout:
+			return nil
 		}
 	}
-	return l.term.answer(r)
+	return nil
 }
 
 // stop leaves no service on trial, and stores what has been learnt.
@@ -178,7 +185,7 @@ func (l *liveLoop) stop() error {
 	if !l.unsaved {
 		return nil
 	}
-	if err := l.save(); err != nil && !errors.Is(err, bus.ErrFenced) {
+	if err := l.commit(); err != nil && !errors.Is(err, bus.ErrFenced) {
 		l.log.Warn("no last commit: the latest jobs will be read again", zap.Error(err))
 	}
 	return nil

@@ -34,13 +34,13 @@ func runOnLog(t *testing.T, service servicetest.Service, sets ...string) client.
 	if err != nil {
 		t.Fatal(err)
 	}
-	source, err := openReplay(c)
+	source, err := openSource(c)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer source.stop()
 	for r.Mode != client.Done {
-		if err := r.feed(<-source.blocks); err != nil {
+		if err := r.takeBlock(<-source.blocks); err != nil {
 			t.Fatal(err)
 		}
 		source.used <- struct{}{}

@@ -27,23 +27,31 @@ type pulse struct {
 	ready         bool
 }
 
-// silence is how long the loop or JetStream may be silent and count as working.
-const silence = 5 * time.Second
-
-// startExtension is how much longer systemd is asked to wait, again and again, for a
-// daemon that waits for NATS. One that hangs stops asking, and is ended.
-const startExtension = 30 * time.Second
+const (
+	// idlePeriod is how often an idle loop turns. Each turn asks the server a few things;
+	// with fewer turns, a standby takes over later, and lost state is restored later.
+	idlePeriod = 500 * time.Millisecond
+	// silenceLimit is how long the loop or JetStream may be silent and count as working.
+	// With less, a few slow requests in a row would fail /healthz.
+	silenceLimit = 5 * time.Second
+	// startExtension is how much longer systemd is asked to wait, again and again, for a
+	// daemon that waits for NATS. One that hangs stops asking, and is ended.
+	startExtension = 30 * time.Second
+	// In each period of systemd's watchdog, it is notified so many times, and the loop
+	// turns twice as often. So a late turn or two do not get the daemon killed.
+	watchdogNotices = 4
+)
 
 func newPulse(log *zap.Logger, status func() string) *pulse {
-	p := &pulse{period: 500 * time.Millisecond, log: log, status: status, origin: time.Now()}
-	p.contacted.Store(-int64(silence))
+	p := &pulse{period: idlePeriod, log: log, status: status, origin: time.Now()}
+	p.contacted.Store(-int64(silenceLimit)) // not yet
 	var err error
 	p.watchdog, err = systemd.SdWatchdogEnabled(false)
 	if err != nil {
 		log.Warn("systemd's watchdog", zap.Error(err))
 	}
 	if p.watchdog > 0 {
-		p.period = min(p.period, max(p.watchdog/8, time.Millisecond))
+		p.period = min(p.period, max(p.watchdog/(2*watchdogNotices), time.Millisecond))
 	}
 	return p
 }
@@ -52,7 +60,7 @@ func (p *pulse) beat() {
 	p.beaten.Store(int64(time.Since(p.origin)))
 	p.telling.Lock()
 	defer p.telling.Unlock()
-	if p.watchdog > 0 && time.Since(p.fed) >= p.watchdog/4 {
+	if p.watchdog > 0 && time.Since(p.fed) >= p.watchdog/watchdogNotices {
 		p.fed = time.Now()
 		p.notify(systemd.SdNotifyWatchdog)
 	}
@@ -87,7 +95,7 @@ func (p *pulse) alive() bool   { return p.recent(&p.beaten) }
 func (p *pulse) inTouch() bool { return p.recent(&p.contacted) }
 
 func (p *pulse) recent(at *atomic.Int64) bool {
-	return time.Since(p.origin)-time.Duration(at.Load()) < silence
+	return time.Since(p.origin)-time.Duration(at.Load()) < silenceLimit
 }
 
 // notify does nothing outside systemd.

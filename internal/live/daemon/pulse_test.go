@@ -102,7 +102,7 @@ func TestSystemdSeesReadinessAndAWatchdogThatStopsWithTheLoop(t *testing.T) {
 			t.Fatal("the watchdog goes on while the loop is stuck")
 		}
 	}
-	r.pulse.beaten.Add(-int64(silence))
+	r.pulse.beaten.Add(-int64(silenceLimit))
 	if status, _ := get(t, r.WebURL()+"/healthz"); status != http.StatusServiceUnavailable {
 		t.Errorf("with the loop stuck, /healthz is %d", status)
 	}

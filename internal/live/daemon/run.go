@@ -79,28 +79,34 @@ func (r *run) take(m bus.Message) error {
 		r.Fed = r.intake.Counts().Received
 	} else {
 		if budget > 0 {
-			block.Released = block.Released[:min(int64(len(block.Released)), max(budget-r.Fed, 0))]
+			left := max(budget-r.Fed, 0)
+			block.Released = block.Released[:min(int64(len(block.Released)), left)]
 		}
 		r.Fed += int64(len(block.Released))
 	}
 	if err := r.checks.Pass(block); err != nil || budget == 0 || r.Fed < budget {
 		return err
 	}
-	return r.finish(r.tuner.Finish())
+	return r.finish()
 }
 
-// finish ends the run, unless err says that it has failed.
-func (r *run) finish(err error) error {
-	if err != nil {
+// finish ends a run that has had all its jobs.
+func (r *run) finish() error {
+	if err := r.tuner.Finish(); err != nil {
 		return err
 	}
+	r.halt()
+	return nil
+}
+
+// halt ends the run where it stands.
+func (r *run) halt() {
 	if r.trying() {
 		r.endTrial()
 	} else {
 		r.step()
 	}
 	r.Mode = client.Done
-	return nil
 }
 
 // step moves theta towards where it should be, as far as one update may.
@@ -115,7 +121,7 @@ func (r *run) step() {
 		r.moveTo(r.tuner.Experiment().Setting())
 	case r.intake == nil:
 		r.moveTo(rails.Fit(r.tuner.Recommended())) // no service is there to be spared
-	case r.Tenure.Seconds < r.config.Live.Dwell.Seconds():
+	case r.Tenure.Seconds < r.config.Live.Dwell.Seconds(): // θ has not been in force for long enough
 	case r.config.Live.Advise:
 		r.moveTo(rails.Step(r.Theta, rails.Fit(r.config.Start(0)), nil))
 	default:
@@ -155,7 +161,8 @@ func (r *run) snapshot(now time.Time) client.Update {
 		Theta: present.ByName(names, r.Theta), Recommended: present.ByName(names, s.Recommended),
 		Interval: present.ByName(names, s.Interval), Gradient: present.ByName(names, s.Gradient),
 		Measure: s.Measure, Objective: s.Objective, MeanObjective: s.MeanObjective, ArrivalRate: s.ArrivalRate,
-		Observed: s.Observed, Trial: r.trying() && !r.Silent && !slices.Equal(r.Theta, s.Recommended), Tried: tried(names, s.Tried),
+		Observed: s.Observed, Tried: tried(names, s.Tried),
+		Trial:    r.trying() && !r.Silent && !slices.Equal(r.Theta, s.Recommended),
 		Warnings: slices.Concat(r.trialWarnings(), s.Warnings, r.notes),
 	}
 	if s.Target != nil {
@@ -216,11 +223,15 @@ func (r *run) adapt(was string) {
 		r.tuner.Forget()
 		r.checks.Forget()
 	}
-	// Bounds outrank a pause, a pin and the limits on a step.
-	if rails := r.rails(); rails.Check(r.Theta) != nil {
-		r.moveTo(rails.Fit(r.Theta))
-	}
+	r.keepInBounds()
 	if budget := r.config.Budget; r.Mode == client.Done && (budget == 0 || budget > r.Fed) {
 		r.Mode = ""
+	}
+}
+
+// keepInBounds moves theta inside its bounds, which outrank a pause, a pin and the limits on a step.
+func (r *run) keepInBounds() {
+	if rails := r.rails(); rails.Check(r.Theta) != nil {
+		r.moveTo(rails.Fit(r.Theta))
 	}
 }

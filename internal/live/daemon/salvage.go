@@ -41,7 +41,7 @@ func (t *term) relearn(published client.Update, damaged uint64) error {
 		return err
 	}
 	r.config, r.notes = c, []string{relearning}
-	t.run, t.relearnt = r, time.Now().Add(relearningTime)
+	t.run, t.warnUntil = r, time.Now().Add(relearningTime)
 	t.catchUp(published, damaged)
 	t.backlog, err = t.begin()
 	return err
@@ -69,9 +69,7 @@ func (t *term) catchUp(published client.Update, damaged uint64) {
 		}
 	}
 	r.Seq = max(r.Seq, published.Seq+damaged)
-	if rails := r.rails(); rails.Check(r.Theta) != nil {
-		r.moveTo(rails.Fit(r.Theta))
-	}
+	r.keepInBounds()
 }
 
 // vector returns the values of theta in the order of the parameters, and those of

@@ -18,11 +18,10 @@ import (
 // A standby is the time for which a daemon does not lead.
 type standby struct {
 	*Daemon
-	announced  bool
+	announced  bool   // whether it has seen another daemon lead, and said so
 	warning    string // the last one about its configuration
-	reconnects uint64
-	// upset is when the server was first seen to have been away or to have lost the
-	// commits, since the leader last answered. The leader gets a moment to come back.
+	reconnects uint64 // of the connection, when the leader last answered
+	// upset is when the leader was found silent after trouble with the server, or zero.
 	upset time.Time
 }
 
@@ -64,12 +63,11 @@ func (d *Daemon) awaitLead(ctx, writes context.Context) (*term, error) {
 	}
 }
 
-// hesitates reports whether the leader's silence may be the server's doing.
+// hesitates reports whether to wait for a silent leader. If the server has been away
+// or has lost the commits, the leader may be well, and gets a moment to come back.
 func (s *standby) hesitates(last bus.Commit) bool {
-	if !s.announced || !last.Damaged && s.nc.IsConnected() && s.nc.Stats().Reconnects == s.reconnects {
-		return false
-	}
-	return !lasted(&s.upset, true, bus.LeaseTerm)
+	troubled := last.Damaged || !s.nc.IsConnected() || s.nc.Stats().Reconnects != s.reconnects
+	return s.announced && troubled && !lasted(&s.upset, true, bus.LeaseTerm)
 }
 
 // follow shows the leader's commit. At first it reports what would keep this
@@ -91,12 +89,12 @@ func (s *standby) follow(ctx context.Context, last bus.Commit) error {
 	if err != nil {
 		return nil // the leader stores another
 	}
-	u, warning := stored.update(), disagreement(stored, s.Config())
+	u, warning := stored.update, disagreement(stored, s.Config())
 	if warning != "" {
 		u.Warnings = append(u.Warnings, warning)
-	}
-	if warning != "" && warning != s.warning {
-		s.log.Warn(warning)
+		if warning != s.warning {
+			s.log.Warn(warning)
+		}
 	}
 	s.warning = warning
 	s.show(u)
@@ -116,7 +114,8 @@ func disagreement(leader *commit, c *config.Config) string {
 	if s.Problem != problem.Of(c).Fingerprint() {
 		list = append(list, "its bounds, cost, target or constraints are others")
 	}
-	if advises := s.Advise || leader.update().State == client.Advising; advises && !c.Live.Advise {
+	advises := s.Advise || leader.update.State == client.Advising
+	if advises && !c.Live.Advise {
 		list = append(list, `its live.mode is "apply", and the leader only advises`)
 	} else if !advises && c.Live.Advise {
 		list = append(list, `its live.mode is "advise", so it would take θ back to its start`)
@@ -130,6 +129,7 @@ func disagreement(leader *commit, c *config.Config) string {
 	return "the configuration of this standby differs from the leader's: " + strings.Join(list, "; ") + ". Give both the same, and reload them"
 }
 
+// refusal returns why this daemon could not take over from the writer of last.
 func (s *standby) refusal(last bus.Commit) error {
 	c := s.Config()
 	if !s.live() {

@@ -27,9 +27,12 @@ type term struct {
 	lastText []byte
 	due      time.Time // when the next may be
 
+	unsaved   bool      // whether the run has changed since its last commit
+	committed time.Time // when that was
+
 	// These are for a run that has lost its state.
-	relearnt time.Time  // until when updates warn of that
-	backlog  bus.Extent // the jobs that were there at the start
+	warnUntil time.Time  // until when updates warn of that
+	backlog   bus.Extent // the jobs that were there at the start
 }
 
 // serve runs the loop of the source until the run ends, or ctx does, or the lease.
@@ -44,11 +47,12 @@ func (t *term) serve(ctx context.Context) error {
 	defer t.leading.Store(false)
 	defer t.report(nil)
 
-	t.due = time.Now().Add(t.Config().Live.Interval - max(time.Since(t.last.Time), 0))
+	age := max(time.Since(t.last.Time), 0) // the last leader's clock may be ahead
+	t.due, t.committed = time.Now().Add(t.Config().Live.Interval-age), time.Now()
 	if t.live() {
 		err = t.serveLive(ctx)
 	} else {
-		err = t.serveReplay(ctx)
+		err = t.serveSource(ctx)
 	}
 	if err == nil {
 		err = t.end()
@@ -59,10 +63,12 @@ func (t *term) serve(ctx context.Context) error {
 	return t.stay(ctx)
 }
 
+// stay answers requests after the run has ended.
 func (t *term) stay(ctx context.Context) error {
 	tick := time.NewTicker(t.pulse.period)
 	defer tick.Stop()
-	for err := error(nil); ; {
+	for {
+		var err error
 		select {
 		case <-ctx.Done():
 			return nil
@@ -91,11 +97,16 @@ func (t *term) check() error {
 	if answered {
 		t.pulse.contact()
 	}
-	if time.Now().After(t.relearnt) {
+	if time.Now().After(t.warnUntil) {
 		t.run.notes = slices.DeleteFunc(t.run.notes, func(note string) bool { return note == relearning })
 	}
 	return err
 }
+
+// However short live.interval is, the next update waits restRatio times as long as the
+// last one took, so that most of the time is left for jobs. It waits no more than
+// longestRest for that, or an outage of the server would be followed by a longer silence.
+const restRatio, longestRest = 3, 300 * time.Millisecond
 
 // publish sends an update, unless it would say what the last one did.
 func (t *term) publish() error {
@@ -118,8 +129,8 @@ func (t *term) publish() error {
 	}
 	u.Seq = t.last.Seq
 	t.show(u)
-	// However short the interval, most of the time is left for jobs.
-	t.due = time.Now().Add(max(t.Config().Live.Interval, 3*min(time.Since(began), 100*time.Millisecond)))
+	rest := min(restRatio*time.Since(began), longestRest)
+	t.due = time.Now().Add(max(t.Config().Live.Interval, rest))
 	return nil
 }
 
@@ -143,6 +154,7 @@ func (t *term) number(u client.Update) (err error) {
 	return nil
 }
 
+// commit stores the whole state of the run, with its last update.
 func (t *term) commit() error {
 	data, err := t.run.encode(t.lastText)
 	if err != nil {
@@ -151,7 +163,7 @@ func (t *term) commit() error {
 	if err := t.lease.Commit(t.writes, data); err != nil {
 		return err
 	}
-	t.seen = data
+	t.seen, t.unsaved, t.committed = data, false, time.Now()
 	return nil
 }
 

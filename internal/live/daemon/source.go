@@ -14,15 +14,20 @@ import (
 )
 
 const (
+	// blockJobs bounds a block. Smaller ones cost more in handing over, and larger ones keep requests waiting.
 	blockJobs = 1 << 14
+	// pacedBlocks is how many blocks a second a paced run has. With fewer, it would be seen to jerk.
+	pacedBlocks = 50
+	// longestPause, in seconds, keeps the wait of a very slow pace within a [time.Duration].
+	longestPause = 1e9
 	// A run publishes at firstMark jobs, and whenever they have grown by a quarter:
 	// θ moves fastest at first, and a fast run has the same updates every time.
 	firstMark = 16
 )
 
-// replay reads a simulated or trace source in a goroutine of its own, since
+// A source reads simulated jobs or a trace in a goroutine of its own, since
 // standard input may block for ever.
-type replay struct {
+type source struct {
 	blocks chan block
 	used   chan struct{} // the last block may be overwritten
 	stop   context.CancelFunc
@@ -30,78 +35,84 @@ type replay struct {
 
 type block struct {
 	jobs     queue.Jobs
-	mark     bool
+	mark     bool // whether an update is due after these jobs
 	warnings []string
 	log      trace.Observed // empty unless the jobs are from a log of times
 	misfit   bool           // whether the model fails to explain that log
 	err      error
 }
 
-func openReplay(c *config.Config) (*replay, error) {
+func openSource(c *config.Config) (*source, error) {
 	var jobs config.Jobs
 	// Opening standard input waits for its header, and subscribers need not.
 	if c.Source != config.SourceTrace || c.Trace.File != "-" {
 		var err error
-		if jobs, err = c.Open(0); err != nil {
+		jobs, err = c.Open(0)
+		if err != nil {
 			return nil, err
 		}
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	r := &replay{blocks: make(chan block), used: make(chan struct{}, 1), stop: stop}
-	go r.read(ctx, c, jobs)
-	return r, nil
+	s := &source{blocks: make(chan block), used: make(chan struct{}, 1), stop: stop}
+	go s.read(ctx, c, jobs)
+	return s, nil
 }
 
-func (r *replay) read(ctx context.Context, c *config.Config, jobs config.Jobs) {
+func (s *source) read(ctx context.Context, c *config.Config, jobs config.Jobs) {
 	if jobs == nil {
 		var err error
-		if jobs, err = c.Open(0); err != nil {
-			r.hand(ctx, block{err: err})
+		jobs, err = c.Open(0)
+		if err != nil {
+			s.hand(ctx, block{err: err})
 			return
 		}
 	}
 	defer jobs.Close()
 	size := int64(blockJobs)
 	if c.Pace > 0 {
-		size = int64(min(max(c.Pace/50, 1), blockJobs))
+		size = int64(min(max(c.Pace/pacedBlocks, 1), blockJobs))
 	}
 	began := time.Now()
-	for read, mark := int64(0), int64(firstMark); ; {
+	read, mark := int64(0), int64(firstMark)
+	for {
 		var b block
 		b.jobs, b.err = jobs.Next(int(min(size, mark-read)))
-		if read += int64(b.jobs.Len()); read == mark {
-			b.mark, mark = true, mark+mark/4
+		read += int64(b.jobs.Len())
+		if read == mark {
+			b.mark = true
+			mark += mark / 4
 		}
 		if c.Pace > 0 {
-			_ = parallel.Sleep(ctx, time.Duration(min(float64(read)/c.Pace, 1e9)*float64(time.Second))-time.Since(began))
+			due := time.Duration(min(float64(read)/c.Pace, longestPause) * float64(time.Second))
+			_ = parallel.Sleep(ctx, due-time.Since(began)) // hand notices that ctx has ended
 		}
 		b.warnings = jobs.Warnings()
 		if log := config.LogOf(jobs); log != nil {
 			b.log, b.misfit = log.Observed(), !log.Fits()
 		}
-		if !r.hand(ctx, b) || b.err != nil {
+		if !s.hand(ctx, b) || b.err != nil {
 			return
 		}
 	}
 }
 
 // hand waits until the loop has used b, and reports whether it has.
-func (r *replay) hand(ctx context.Context, b block) bool {
+func (s *source) hand(ctx context.Context, b block) bool {
 	select {
 	case <-ctx.Done():
 		return false
-	case r.blocks <- b:
+	case s.blocks <- b:
 	}
 	select {
 	case <-ctx.Done():
 		return false
-	case <-r.used:
+	case <-s.used:
 		return true
 	}
 }
 
-// serveReplay returns nil once it has published the run's last update.
-func (t *term) serveReplay(ctx context.Context) error {
+// serveSource returns nil once it has published the run's last update.
+func (t *term) serveSource(ctx context.Context) error {
 	t.pulse.announce()
 	tick := time.NewTicker(t.pulse.period)
 	defer tick.Stop()
@@ -110,9 +121,9 @@ func (t *term) serveReplay(ctx context.Context) error {
 		mark := false
 		select {
 		case <-ctx.Done():
-			err = t.run.finish(nil)
+			t.run.halt()
 		case b := <-t.source.blocks:
-			mark, err = b.mark, t.run.feed(b)
+			mark, err = b.mark, t.run.takeBlock(b)
 			t.source.used <- struct{}{}
 		case r := <-t.requests:
 			err = t.answer(r)
@@ -130,11 +141,12 @@ func (t *term) serveReplay(ctx context.Context) error {
 	return nil
 }
 
-func (r *run) feed(b block) error {
+// takeBlock is [run.take] for a run that is not live.
+func (r *run) takeBlock(b block) error {
 	r.Fresh, r.notes, r.misfit = true, b.warnings, b.misfit
 	switch {
 	case errors.Is(b.err, io.EOF):
-		return r.finish(r.tuner.Finish())
+		return r.finish()
 	case b.err != nil:
 		return b.err
 	}
