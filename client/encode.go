@@ -54,7 +54,9 @@ func (e *encoder) appendJob(b []byte, j *Job) []byte {
 	if e.thetaJSON == nil || !maps.Equal(e.theta, j.Theta) {
 		e.theta, e.thetaJSON = j.Theta, appendTheta(e.thetaJSON[:0], j.Theta)
 	}
-	b = append(append(append(b, `{"theta":`...), e.thetaJSON...), e.instance...)
+	b = append(b, `{"theta":`...)
+	b = append(b, e.thetaJSON...)
+	b = append(b, e.instance...)
 	b = appendTime(b, `,"arrival":`, j.Arrival)
 	b = appendService(b, j.Start, j.End)
 	if j.Station != "" {
@@ -81,7 +83,8 @@ func appendTheta(b []byte, theta Theta) []byte {
 		if i > 0 {
 			b = append(b, ',')
 		}
-		b = strconv.AppendFloat(append(appendString(b, name), ':'), theta[name], 'g', -1, 64)
+		b = append(appendString(b, name), ':')
+		b = strconv.AppendFloat(b, theta[name], 'g', -1, 64)
 	}
 	return append(b, '}')
 }
@@ -97,8 +100,9 @@ func appendTime(b []byte, key string, t time.Time) []byte {
 	}
 	b = append(b, key...)
 	sec, nsec := t.Unix(), int64(t.Nanosecond())
-	if sec < 0 && nsec > 0 {
-		b, sec, nsec = append(b, '-'), -sec-1, 1e9-nsec
+	if sec < 0 && nsec > 0 { // before 1970, Go has −1.25 s as −2 s + 0.75 s
+		b = append(b, '-')
+		sec, nsec = -sec-1, 1e9-nsec
 	}
 	b = strconv.AppendInt(b, sec, 10)
 	point := len(b)

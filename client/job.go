@@ -84,11 +84,16 @@ func (t *timedJob) job() Job {
 	return job
 }
 
+// leastClockStep is how far the two clocks must part to count as a step. With less,
+// a delay between reading them would pass for one.
+const leastClockStep = 10 * time.Millisecond
+
 // followWallClock takes a new origin if the wall clock has been stepped, since
 // replicas must agree on the time.
 func (s *Service) followWallClock() {
 	now, origin := time.Now(), *s.origin.Load()
-	if step := now.Round(0).Sub(origin) - now.Sub(origin); step.Abs() > 10*time.Millisecond {
+	wall, monotonic := now.Round(0).Sub(origin), now.Sub(origin)
+	if (wall - monotonic).Abs() > leastClockStep {
 		s.origin.Store(new(now))
 	}
 }

@@ -15,8 +15,14 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// requestTimeout bounds one attempt at a request.
-const requestTimeout = 2 * time.Second
+const (
+	// requestTimeout bounds one attempt at a request. With less, a slow disk gets each
+	// message twice; with more, a lost one holds up those behind it for longer.
+	requestTimeout = 2 * time.Second
+	// The pause between attempts doubles from firstPause, which a hiccup hardly feels,
+	// to longestPause, at which many producers do not flood a server that is recovering.
+	firstPause, longestPause = 20 * time.Millisecond, 500 * time.Millisecond
+)
 
 // Producer sends job messages so that each counts exactly once. It is not safe
 // for concurrent use.
@@ -62,10 +68,11 @@ func (p *Producer) Send(ctx context.Context, jobs []byte) error {
 	msg.Data = jobs
 	msg.Header.Set(ProducerHeader, p.id)
 	msg.Header.Set(SequenceHeader, strconv.FormatUint(p.sequence, 10))
-	// A server that took the message and fell silent may have stored it, and its parts
-	// would then count again. Not so if that very server now finds it too large.
+	// silent is the first server that took the message and did not answer. It may have
+	// stored it, and halves would then count a second time. So a message that is too large
+	// is halved only if no server was silent, or if it is that server which refuses it.
 	silent := ""
-	for pause := 20 * time.Millisecond; ; pause = min(2*pause, 500*time.Millisecond) {
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
 		server := p.js.Conn().ConnectedServerId()
 		err := p.try(ctx, msg)
 		switch {

@@ -65,9 +65,14 @@ type Service struct {
 }
 
 const (
+	// Jobs are sent each flushInterval, or once flushJobs of them wait. With less, there
+	// are more messages for the server to sync; with more, thetad hears of jobs later.
 	flushInterval = 100 * time.Millisecond
-	flushJobs     = 2048 // jobs that are sent without waiting for the interval
-	closeTimeout  = 2 * time.Second
+	flushJobs     = 2048
+	// closeTimeout is how long a server that is away may hold up a service's exit.
+	closeTimeout = 2 * time.Second
+	// defaultBuffer rides out a minute's outage at a thousand jobs a second, in a few megabytes.
+	defaultBuffer = 1 << 16
 )
 
 // Join links a service to a run. It succeeds also while NATS or thetad is down:
@@ -82,14 +87,14 @@ func Join(c Config) (*Service, error) {
 	if err := cmp.Or(CheckName(c.Name), CheckDomain(c.Domain)); err != nil {
 		return nil, fmt.Errorf("thetad: %w", err)
 	}
-	c.Buffer, c.Theta = cmp.Or(c.Buffer, 1<<16), maps.Clone(c.Theta)
+	c.Buffer, c.Theta = cmp.Or(c.Buffer, defaultBuffer), maps.Clone(c.Theta)
 	s := &Service{config: c, wake: make(chan struct{}, 1), sent: make(chan struct{})}
 	s.complaints.pending = make(chan struct{}, 1)
 	s.theta.Store(&c.Theta)
 	s.origin.Store(new(time.Now()))
 
 	var err error
-	s.nc, err = nats.Connect(c.URL, append(s.natsOptions(), c.NATS...)...)
+	s.nc, err = s.dial()
 	if err != nil {
 		return nil, fmt.Errorf("thetad: %w", err)
 	}
@@ -117,15 +122,16 @@ func (s *Service) connection(ctx context.Context) (*nats.Conn, error) {
 	if !s.nc.IsClosed() || ctx.Err() != nil {
 		return s.nc, ctx.Err()
 	}
-	nc, err := nats.Connect(s.config.URL, append(s.natsOptions(), s.config.NATS...)...)
+	nc, err := s.dial()
 	if err == nil {
 		s.nc = nc
 	}
 	return nc, err
 }
 
-func (s *Service) natsOptions() []nats.Option {
-	return []nats.Option{
+// dial does not wait for a server that is away. The service's own options come last, and so prevail.
+func (s *Service) dial() (*nats.Conn, error) {
+	options := []nats.Option{
 		nats.Name("thetad client"),
 		nats.Timeout(time.Second),
 		nats.RetryOnFailedConnect(true),
@@ -136,6 +142,7 @@ func (s *Service) natsOptions() []nats.Option {
 		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) { s.complaints.add(connecting, err) }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { s.complaints.add(connecting, err) }),
 	}
+	return nats.Connect(s.config.URL, append(options, s.config.NATS...)...)
 }
 
 // Theta returns the current setting. It takes no lock.
@@ -198,7 +205,12 @@ func (s *Service) send(ctx context.Context, producer *Producer) {
 	defer close(s.sent)
 	tick := time.NewTicker(flushInterval)
 	defer tick.Stop()
-	encoder, batch, timed, known := newEncoder(s.config.Instance), []Job(nil), []timedJob(nil), int64(0)
+	encoder := newEncoder(s.config.Instance)
+	var (
+		batch []Job
+		timed []timedJob
+		told  int64 // the count of dropped jobs in the last complaint
+	)
 	for closed := false; !closed; {
 		select {
 		case <-tick.C:
@@ -206,8 +218,9 @@ func (s *Service) send(ctx context.Context, producer *Producer) {
 		case <-s.wake:
 		}
 		s.mu.Lock()
-		batch, s.waiting, closed = s.waiting, batch[:0], s.closed
+		batch, s.waiting = s.waiting, batch[:0]
 		timed, s.timed = s.timed, timed[:0]
+		closed = s.closed
 		s.mu.Unlock()
 		for i := range timed {
 			batch = append(batch, timed[i].job())
@@ -218,13 +231,14 @@ func (s *Service) send(ctx context.Context, producer *Producer) {
 			message, n := encoder.encode(rest, messageLimit(producer.js.Conn()))
 			if err := producer.Send(ctx, message); err != nil {
 				s.dropped.Add(int64(n))
-				s.unsent, cause = s.unsent+int64(n), err
+				s.unsent += int64(n)
+				cause = err
 			}
 			rest = rest[n:]
 		}
 		clear(batch)
-		if dropped := s.Dropped(); dropped > known {
-			known = dropped
+		if dropped := s.Dropped(); dropped > told {
+			told = dropped
 			s.complaints.add(dropping, fmt.Errorf("%d jobs dropped so far: %w", dropped, cmp.Or(cause, errBufferFull)))
 		}
 	}

@@ -63,10 +63,12 @@ type watch struct {
 }
 
 const (
-	// How often a watch looks at its connection, and after how many quiet looks
-	// it asks the stream anyway.
+	// lookInterval is how often a watch looks at its connection, and so how late it may
+	// be to fetch what it missed in an outage.
 	lookInterval = 250 * time.Millisecond
-	quietLooks   = 20
+	// After quietLooks without an update it asks the stream, in case one went unheard.
+	// With fewer, many idle subscribers would keep the server busy.
+	quietLooks = 20
 	// fetchPatience is how long fetches may fail unreported, as they do while a
 	// server or a daemon starts.
 	fetchPatience = time.Second
@@ -76,7 +78,7 @@ func (w *watch) run(ctx context.Context) error {
 	if err := cmp.Or(CheckName(w.Name), CheckDomain(w.Domain)); err != nil {
 		return err
 	}
-	heard := make(chan *nats.Msg, 1024)
+	heard := make(chan *nats.Msg, 1024) // what does not fit is fetched from the stream
 	sub, err := w.nc.ChanSubscribe(ThetaSubject(w.Name), heard)
 	if err != nil {
 		return err
@@ -85,7 +87,8 @@ func (w *watch) run(ctx context.Context) error {
 	look := time.NewTicker(lookInterval)
 	defer look.Stop()
 
-	reconnects, quiet, current := w.nc.Stats().Reconnects, 0, w.ask(ctx)
+	reconnects, quiet := w.nc.Stats().Reconnects, 0
+	current := w.ask(ctx) // whether the newest update has been yielded
 	for !w.stopped {
 		select {
 		case <-ctx.Done():
@@ -101,7 +104,8 @@ func (w *watch) run(ctx context.Context) error {
 			}
 			quiet++
 			if now := w.nc.Stats().Reconnects; !current || now != reconnects || quiet >= quietLooks {
-				reconnects, quiet, current = now, 0, w.ask(ctx)
+				reconnects, quiet = now, 0
+				current = w.ask(ctx)
 			}
 		}
 	}
@@ -156,7 +160,8 @@ func (w *watch) advance(ctx context.Context, at uint64, data []byte) bool {
 		}
 		w.at = 0 // the stream was made anew
 	}
-	for !w.skip && (w.All || w.at > 0) && w.at+1 < at && !w.stopped {
+	wantsMissed := !w.skip && (w.All || w.at > 0)
+	for wantsMissed && w.at+1 < at && !w.stopped {
 		missed, err := w.get(ctx, getRequest{Seq: w.at + 1, NextOn: ">"})
 		if err != nil {
 			return false
@@ -176,7 +181,8 @@ func (w *watch) emit(at uint64, data []byte) {
 	// An update that the stream has lost is stored again, and is no news.
 	news := u.Seq > w.last.Seq || u.Time.After(w.last.Time)
 	if err == nil && news && !w.stopped {
-		w.last, w.stopped = u, !w.yield(u, nil)
+		w.last = u
+		w.stopped = !w.yield(u, nil)
 	}
 }
 
