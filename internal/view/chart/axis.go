@@ -35,10 +35,11 @@ func Seconds(t time.Time) float64 { return float64(t.UnixMicro()) / 1e6 }
 // ScaleFor returns Log for positive values so far apart that a linear axis would
 // flatten most of them, and otherwise Linear.
 func ScaleFor(values []float64) Scale {
+	const flattening = 8 // the greatest over the median; half of the values then lie in the lowest eighth
 	sorted := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
 	slices.Sort(sorted)
 	n := len(sorted)
-	if n > 2 && sorted[0] > 0 && sorted[n-1] > 8*sorted[n/2] {
+	if n > 2 && sorted[0] > 0 && sorted[n-1] > flattening*sorted[n/2] {
 		return Log
 	}
 	return Linear
@@ -65,12 +66,23 @@ func Reach(core []float64, spans float64, more ...[]float64) []float64 {
 // Beyond these sizes, the arithmetic of an axis would leave the floats.
 const huge, tiny = 1e300, 1e-290
 
+// holds reports whether v has a place on the scale.
+func (s Scale) holds(v float64) bool {
+	switch s {
+	case Log:
+		return v >= tiny && v <= huge
+	case Time:
+		return math.Abs(v) < 1e11 // three thousand years from 1970
+	}
+	return math.Abs(v) <= huge
+}
+
 // extent returns the least and the greatest value that has a place on the scale.
 // Without any, lo > hi.
 func extent(values []float64, s Scale) (lo, hi float64) {
 	lo, hi = huge, -huge
 	for _, v := range values {
-		if math.Abs(v) <= huge && (s != Log || v >= tiny) && (s != Time || math.Abs(v) < 1e11) {
+		if s.holds(v) {
 			lo, hi = min(lo, v), max(hi, v)
 		}
 	}
@@ -98,6 +110,7 @@ func (a Axis) ruler() ruler {
 		lo, hi = math.Log10(lo), math.Log10(hi)
 	}
 	size := max(math.Abs(lo), math.Abs(hi))
+	// A range that is too narrow for ticks of its scale is widened. Any other gets a margin.
 	var slack float64
 	switch {
 	case a.Scale == Time && hi-lo < 0.01, a.Scale == Whole && hi-lo < 1 && size < 1e6:

@@ -99,6 +99,11 @@ type Rule struct {
 	Vertical bool
 }
 
+// Target returns the rule that marks the limit of a target.
+func Target(limit float64) Rule {
+	return Rule{Name: "target", Pen: Pen{Ink: Green, Dashed: true}, At: limit}
+}
+
 func (r Rule) draw(c *canvas) {
 	p := point{c.x.place(r.At), c.y.place(r.At)}
 	x, y := c.pixel(p)

@@ -69,6 +69,14 @@ func translate(s string, from, to []rune) string {
 	return strings.Map(func(r rune) rune { return to[slices.Index(from, r)] }, s)
 }
 
+// Lookup returns the value of a name, or NaN if it has none.
+func Lookup(values map[string]float64, name string) float64 {
+	if value, ok := values[name]; ok {
+		return value
+	}
+	return math.NaN()
+}
+
 // OrNaN makes what is not known a dash in a table, and a gap in a chart.
 func OrNaN(value *float64) float64 {
 	if value == nil {

@@ -83,11 +83,14 @@ func logTicks(lo, hi float64, most int) (ticks []tick) {
 	if hi-lo < 1 {
 		return linearTicks(math.Pow(10, lo), math.Pow(10, min(hi, 305)), most)
 	}
-	plain := lo > -4 && hi < 5
+	// Beyond so many decades, minor ticks would blur together, and then even those of the decades.
+	const minorDecades, tickedDecades = 7, 40
+	plain := lo > -4 && hi < 5 // whether labels are short without an exponent
+	// 2 and 5 are labelled too if there is room, or if fewer than two powers of ten are in range.
 	fine := plain && 3*(hi-lo) <= float64(most)+1 || math.Floor(hi) <= math.Ceil(lo)
-	stride := int(math.Ceil((hi - lo) / float64(most+1)))
+	stride := int(math.Ceil((hi - lo) / float64(most+1))) // decades from one label to the next
 	for k := int(math.Floor(lo)); k <= int(hi); k++ {
-		for m := 1; m < 10 && (m == 1 || hi-lo < 7); m++ {
+		for m := 1; m < 10 && (m == 1 || hi-lo < minorDecades); m++ {
 			t := tick{value: float64(m) * math.Pow10(k)}
 			labelled := m == 1 && k%stride == 0 || fine && (m == 2 || m == 5)
 			switch {
@@ -97,7 +100,7 @@ func logTicks(lo, hi float64, most int) (ticks []tick) {
 				t.label = power(k)
 			case labelled:
 				t.label = strconv.Itoa(m) + "×" + power(k)
-			case hi-lo > 40:
+			case hi-lo > tickedDecades:
 				continue
 			}
 			ticks = append(ticks, t)

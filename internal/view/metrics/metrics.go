@@ -53,13 +53,11 @@ func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 		p := s.with("parameter", name)
 		p.gauge("theta", "The value to apply.", theta)
 		p.gauge("recommended", "The estimate of the optimum.", u.Recommended[name])
-		interval, ok := u.Interval[name]
-		if ok {
+		if interval, ok := u.Interval[name]; ok {
 			p.gauge("interval_low", "The lower end of the 95% interval for the optimum.", interval[0])
 			p.gauge("interval_high", "The upper end of the 95% interval for the optimum.", interval[1])
 		}
-		gradient, ok := u.Gradient[name]
-		if ok {
+		if gradient, ok := u.Gradient[name]; ok {
 			p.gauge("gradient", "The recent gradient.", gradient)
 		}
 	}

@@ -11,14 +11,24 @@ import (
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
-// mostPanels bounds the panels of a section, beyond those of the first few parameters.
-const mostPanels = 120
+const (
+	// A section has at most mostPanels, since more make a file that is slow to open and
+	// that nobody reads. But leastParameters are drawn, however many the variants.
+	mostPanels, leastParameters = 120, 4
+	// A figure is drawn again, enlarged, if its tighter half spans less than 1/leastZoom
+	// of it. With less, the second figure would show nothing new.
+	leastZoom = 6
+)
 
-var optimumPen = chart.Pen{Ink: chart.Vermilion, Thin: true, Dashed: true}
+var (
+	optimumPen = chart.Pen{Ink: chart.Vermilion, Thin: true, Dashed: true}
+	faintPen   = chart.Pen{Ink: chart.Grey, Thin: true, Dashed: true}
+)
 
 func (d comparison) pictures() {
-	names := d.Parameters[:min(len(d.Parameters), max(4, mostPanels/max(len(d.Variants), 1)))]
-	if len(names) < len(d.Parameters) {
+	names, most := d.Parameters, max(leastParameters, mostPanels/max(len(d.Variants), 1))
+	if len(names) > most {
+		names = names[:most]
 		d.add(block{Text: fmt.Sprintf("The figures are of the first %d parameters.", len(names))})
 	}
 	for _, part := range []struct {
@@ -63,20 +73,21 @@ func (d comparison) paths(variants []compare.Variant, name string) {
 		scale = chart.Log
 	}
 	charts := present.Each(variants, func(v compare.Variant) *chart.Chart {
-		quantile := func(q func(compare.Quantiles) float64) []float64 {
-			return present.Each(v.Curve, func(p compare.Point) float64 { return q(p.Quantiles[name]) })
+		x, optimum := jobs(v), chart.Lookup(v.Theta, name)
+		outer := chart.Band{Name: "5% to 95% of runs", Ink: chart.Blue, X: x}
+		inner := chart.Band{Name: "25% to 75%", Ink: chart.Blue, Deep: true, X: x}
+		median := chart.Line{Pen: chart.Pen{Ink: chart.Blue}, X: x}
+		for _, p := range v.Curve {
+			q := p.Quantiles[name]
+			outer.Lo, outer.Hi = append(outer.Lo, q.Q05), append(outer.Hi, q.Q95)
+			inner.Lo, inner.Hi = append(inner.Lo, q.Q25), append(inner.Hi, q.Q75)
+			median.Y = append(median.Y, q.Q50)
 		}
-		x, optimum := jobs(v), chart.OrNaN(lookup(v.Theta, name))
-		outer := chart.Band{Name: "5% to 95% of runs", Ink: chart.Blue, X: x,
-			Lo: quantile(func(q compare.Quantiles) float64 { return q.Q05 }), Hi: quantile(func(q compare.Quantiles) float64 { return q.Q95 })}
-		inner := chart.Band{Name: "25% to 75%", Ink: chart.Blue, Deep: true, X: x,
-			Lo: quantile(func(q compare.Quantiles) float64 { return q.Q25 }), Hi: quantile(func(q compare.Quantiles) float64 { return q.Q75 })}
 		c := &chart.Chart{
 			Title: v.Name,
 			X:     chart.Axis{Label: "jobs", Scale: scale, Tight: true, Cover: x},
 			Y:     chart.Axis{Label: name, Cover: slices.Concat(outer.Lo, outer.Hi, []float64{optimum})},
 		}
-		median := chart.Line{Pen: chart.Pen{Ink: chart.Blue}, X: x, Y: quantile(func(q compare.Quantiles) float64 { return q.Q50 })}
 		if v.Runs > 1 {
 			median.Name = "median"
 			c.Add(outer, inner)
@@ -93,7 +104,7 @@ func (d comparison) paths(variants []compare.Variant, name string) {
 
 func (d comparison) errors(variants []compare.Variant, name string) {
 	rmse := func(v compare.Variant) []float64 {
-		return present.Each(v.Curve, func(p compare.Point) float64 { return chart.OrNaN(lookup(p.RMSE, name)) })
+		return present.Each(v.Curve, func(p compare.Point) float64 { return chart.Lookup(p.RMSE, name) })
 	}
 	charts := present.Each(variants, func(v compare.Variant) *chart.Chart {
 		x, y := jobs(v), rmse(v)
@@ -108,7 +119,7 @@ func (d comparison) errors(variants []compare.Variant, name string) {
 			c.Add(chart.Line{Name: "the best variant", Pen: chart.Pen{Ink: chart.Vermilion, Thin: true}, X: jobs(variants[best]), Y: rmse(variants[best])})
 		}
 		end, last := x[len(x)-1], y[len(y)-1]
-		c.Add(chart.Line{Name: "slope −½", Pen: chart.Pen{Ink: chart.Grey, Thin: true, Dashed: true}, X: []float64{1, end}, Y: []float64{last * math.Sqrt(end), last}})
+		c.Add(chart.Line{Name: "slope −½", Pen: faintPen, X: []float64{1, end}, Y: []float64{last * math.Sqrt(end), last}})
 		return c
 	})
 	shareAxes(charts)
@@ -127,10 +138,10 @@ func (d comparison) spread(variants []compare.Variant, name string) {
 		c.Y.Rows = append(c.Y.Rows, v.Name)
 		c.X.Cover = append(c.X.Cover, finals[0], finals[len(finals)-1])
 		reach := box(c, row, finals)
-		optimum := lookup(v.Theta, name)
-		if optimum != nil {
-			c.Add(chart.Line{Name: "optimum", Pen: optimumPen, X: []float64{*optimum, *optimum}, Y: []float64{row - 0.5, row + 0.5}})
-			c.X.Cover, reach = append(c.X.Cover, *optimum), [2]float64{min(reach[0], *optimum), max(reach[1], *optimum)}
+		if optimum, ok := v.Theta[name]; ok {
+			c.Add(chart.Line{Name: "optimum", Pen: optimumPen, X: []float64{optimum, optimum}, Y: []float64{row - 0.5, row + 0.5}})
+			c.X.Cover = append(c.X.Cover, optimum)
+			reach = [2]float64{min(reach[0], optimum), max(reach[1], optimum)}
 		}
 		reaches = append(reaches, reach)
 	}
@@ -147,7 +158,7 @@ func (d comparison) spread(variants []compare.Variant, name string) {
 		near = append(near, r[:]...)
 	}
 	span := slices.Max(near) - slices.Min(near)
-	if span > 0 && 6*span < slices.Max(c.X.Cover)-slices.Min(c.X.Cover) {
+	if span > 0 && leastZoom*span < slices.Max(c.X.Cover)-slices.Min(c.X.Cover) {
 		c.X.Cover = near
 		d.rows(fmt.Sprintf("The middle of Figure %d, enlarged. An empty row lies wholly outside it.", d.figures), c)
 	}
@@ -169,10 +180,11 @@ func box(c *chart.Chart, row float64, sorted []float64) [2]float64 {
 	}
 	q := func(p float64) float64 { return sorted[int(math.Round(p*float64(len(sorted)-1)))] }
 	lo, hi, top, bottom := q(0.05), q(0.95), row-0.3, row+0.3
+	outside := slices.DeleteFunc(slices.Compact(slices.Clone(sorted)), func(x float64) bool { return x >= lo && x <= hi })
 	c.Add(
 		chart.Line{Name: "5% to 95% of runs", Pen: chart.Pen{Ink: chart.Blue, Thin: true}, X: []float64{lo, hi}, Y: []float64{row, row}},
 		chart.Band{Name: "25% to 75%", Ink: chart.Blue, Deep: true, X: []float64{q(0.25), q(0.75)}, Lo: []float64{top, top}, Hi: []float64{bottom, bottom}},
 		chart.Line{Name: "median", Pen: chart.Pen{Ink: chart.Black}, X: []float64{q(0.5), q(0.5)}, Y: []float64{top, bottom}},
-		dots("a run outside that range", slices.DeleteFunc(slices.Compact(slices.Clone(sorted)), func(x float64) bool { return x >= lo && x <= hi })))
+		dots("a run outside that range", outside))
 	return [2]float64{lo, hi}
 }

@@ -78,7 +78,8 @@ func (d comparison) results() {
 		t.Caption = strings.TrimSpace(t.Caption + " " + c.meaning)
 	}
 	several, problem := d.severalProblems(), 0
-	for _, v := range slices.SortedStableFunc(slices.Values(d.Variants), func(a, b compare.Variant) int { return cmp.Compare(a.Problem, b.Problem) }) {
+	byProblem := func(a, b compare.Variant) int { return cmp.Compare(a.Problem, b.Problem) }
+	for _, v := range slices.SortedStableFunc(slices.Values(d.Variants), byProblem) {
 		var rows [][]cell
 		if several && v.Problem != problem {
 			problem = v.Problem
@@ -87,11 +88,12 @@ func (d comparison) results() {
 		for i, name := range d.Parameters {
 			var row []cell
 			for _, c := range columns {
-				if c.ofVariant == nil || i == 0 {
-					row = append(row, c.cell(v, name))
-				}
-				if c.ofVariant != nil && i == 0 {
-					row[len(row)-1].Rows = len(d.Parameters)
+				if c.ofVariant == nil {
+					row = append(row, c.ofParameter(v, name))
+				} else if i == 0 {
+					tall := c.ofVariant(v)
+					tall.Rows = len(d.Parameters)
+					row = append(row, tall)
 				}
 			}
 			rows = append(rows, row)
@@ -111,17 +113,17 @@ func runsCell(v compare.Variant) cell {
 
 func (d comparison) spreadCell(of func(compare.Variant) compare.Keyed[float64]) func(compare.Variant, string) cell {
 	return func(v compare.Variant, name string) cell {
-		value := func(v compare.Variant) float64 { return chart.OrNaN(lookup(of(v), name)) }
-		return estimate(value(v), nil, typical(present.Each(d.Variants, value))/10)
+		value := func(v compare.Variant) float64 { return chart.Lookup(of(v), name) }
+		return estimate(value(v), nil, d.typical(value)/10)
 	}
 }
 
 func (d comparison) meanCell(v compare.Variant, name string) cell {
 	interval := lookup(v.MeanInterval, name)
-	c := estimate(chart.OrNaN(lookup(v.Mean, name)), interval,
-		typical(present.Each(d.Variants, func(v compare.Variant) float64 { return halfWidth(lookup(v.MeanInterval, name)) })))
+	uncertainty := d.typical(func(v compare.Variant) float64 { return halfWidth(lookup(v.MeanInterval, name)) })
+	c := estimate(chart.Lookup(v.Mean, name), interval, uncertainty)
 	// Of a biased variant, mark the parameters whose interval misses the optimum.
-	optimum := chart.OrNaN(lookup(v.Theta, name))
+	optimum := chart.Lookup(v.Theta, name)
 	if v.Biased != nil && *v.Biased && interval != nil && (optimum < interval[0] || optimum > interval[1]) {
 		c.Text = "† " + c.Text
 	}
@@ -129,7 +131,7 @@ func (d comparison) meanCell(v compare.Variant, name string) cell {
 }
 
 func coverageCell(v compare.Variant, name string) cell {
-	share := chart.OrNaN(lookup(v.Coverage, name))
+	share := chart.Lookup(v.Coverage, name)
 	if math.IsNaN(share) {
 		return cell{Text: chart.Missing}
 	}
@@ -143,10 +145,22 @@ func (d comparison) differenceCell(v compare.Variant) cell {
 	case v.Difference == nil:
 		return cell{Text: chart.Missing}
 	}
-	return estimate(v.Difference.Value, v.Difference.Interval, typical(present.Each(d.Variants, func(v compare.Variant) float64 {
+	uncertainty := d.typical(func(v compare.Variant) float64 {
 		if v.Difference == nil {
 			return 0
 		}
 		return halfWidth(v.Difference.Interval)
-	})))
+	})
+	return estimate(v.Difference.Value, v.Difference.Interval, uncertainty)
+}
+
+// typical returns the median of the variants' positive values, or 0. A column that
+// takes its digits from it lines up.
+func (d comparison) typical(of func(compare.Variant) float64) float64 {
+	values := slices.DeleteFunc(present.Each(d.Variants, of), func(v float64) bool { return !(v > 0) })
+	if len(values) == 0 {
+		return 0
+	}
+	slices.Sort(values)
+	return values[(len(values)-1)/2]
 }

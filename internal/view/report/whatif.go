@@ -79,10 +79,9 @@ func (d study) summary(s Subject) {
 		how = "Each setting was tried by replaying the same jobs through a model of the queue."
 	}
 	d.Summary = []string{d.goal(s), d.verdict(), how}
-	unreliable := len(slices.DeleteFunc(slices.Clone(d.Points), reliable))
-	if unreliable > 0 {
+	if n := len(slices.DeleteFunc(slices.Clone(d.Points), reliable)); n > 0 {
 		d.Notices = append(d.Notices, notice{
-			fmt.Sprintf("Not reliable at %d of %s", unreliable, present.Plural(len(d.Points), "point")),
+			fmt.Sprintf("Not reliable at %d of %s", n, present.Plural(len(d.Points), "point")),
 			"at those points the estimates and their intervals may be wrong by orders of magnitude.",
 		})
 	}
@@ -103,7 +102,8 @@ func (d study) goal(s Subject) string {
 	return fmt.Sprintf(underTarget, d.measure, strings.TrimSpace(chart.Exact(d.Target.Limit)+" "+d.unit))
 }
 
-func reliable(p whatif.Point) bool { return p.Reliable }
+func reliable(p whatif.Point) bool   { return p.Reliable }
+func unreliable(p whatif.Point) bool { return !p.Reliable }
 
 func (d study) verdict() string {
 	switch {
@@ -111,7 +111,7 @@ func (d study) verdict() string {
 		return "No point is reliable, so no setting can be called the best."
 	case d.Target != nil && !d.Target.Met:
 		return "No setting meets the target. The nearest to it is " + setting(d.names, d.Optimum) + "."
-	case slices.ContainsFunc(d.Points, func(p whatif.Point) bool { return !p.Reliable }):
+	case slices.ContainsFunc(d.Points, unreliable):
 		return "The best reliable setting is " + setting(d.names, d.Optimum) + "."
 	}
 	return "The best setting is " + setting(d.names, d.Optimum) + "."
@@ -174,7 +174,7 @@ func (d study) points(name string) {
 		}
 		row := append([]cell{{Text: chart.Number(p.Theta[name], 4)}}, d.values(p)...)
 		interval := lookup(p.Interval, name)
-		row = append(row, estimate(chart.OrNaN(lookup(p.Gradient, name)), interval, halfWidth(interval)))
+		row = append(row, estimate(chart.Lookup(p.Gradient, name), interval, halfWidth(interval)))
 		if d.Method != whatif.Replay {
 			row = append(row, cell{Text: chart.Number(p.Effective, 2)})
 		}
@@ -203,8 +203,9 @@ func (d study) pools() {
 		if p.Met != nil && !*p.Met {
 			best.Mark = "target missed"
 		}
-		t.Groups = append(t.Groups, [][]cell{slices.Concat([]cell{{Text: strconv.Itoa(p.Servers)}, best},
-			d.values(p.AtOptimum), []cell{estimate(p.AtStart.Objective, p.AtStart.Band, halfWidth(p.AtStart.Band))})})
+		row := append([]cell{{Text: strconv.Itoa(p.Servers)}, best}, d.values(p.AtOptimum)...)
+		atStart := estimate(p.AtStart.Objective, p.AtStart.Band, halfWidth(p.AtStart.Band))
+		t.Groups = append(t.Groups, [][]cell{append(row, atStart)})
 	}
 	d.table(t)
 }

@@ -13,15 +13,13 @@ import (
 // quantity reads a value off a point, and its interval if it has one.
 type quantity func(whatif.Point) (float64, *[2]float64)
 
-var targetPen = chart.Pen{Ink: chart.Green, Dashed: true}
-
 func (d study) curves(name string) {
 	if len(d.Curve(name)) == 0 {
 		return
 	}
 	objective := d.curve(name, d.label(d.objective), func(p whatif.Point) (float64, *[2]float64) { return p.Objective, p.Band })
 	gradient := d.curve(name, "gradient", func(p whatif.Point) (float64, *[2]float64) {
-		return chart.OrNaN(lookup(p.Gradient, name)), lookup(p.Interval, name)
+		return chart.Lookup(p.Gradient, name), lookup(p.Interval, name)
 	})
 	gradient.Y.Scale, gradient.Y.Cover = chart.Linear, aboutZero(gradient.Y.Cover)
 	gradient.Layers = slices.Insert(gradient.Layers, 0, chart.Layer(chart.Rule{Pen: chart.Pen{Ink: chart.Grey, Thin: true}}))
@@ -33,7 +31,7 @@ func (d study) curves(name string) {
 	}
 	if d.Target != nil {
 		objective.Y.Cover = append(objective.Y.Cover, d.Target.Limit)
-		objective.Add(chart.Rule{Name: "target", Pen: targetPen, At: d.Target.Limit})
+		objective.Add(chart.Target(d.Target.Limit))
 		charts = append(charts, d.curve(name, "cost", func(p whatif.Point) (float64, *[2]float64) { return p.Cost, nil }))
 		caption = "The " + d.objective + ", its gradient (slope) and the cost along " + variable(name)
 	}
@@ -91,11 +89,12 @@ func (d study) curve(name, label string, of quantity) *chart.Chart {
 		lo, hi = append(lo, ends[0]), append(hi, ends[1])
 	}
 	c := &chart.Chart{Title: label, X: chart.Axis{Label: name, Tight: true, Cover: x}}
-	c.Y = chart.Axis{Label: label, Scale: chart.ScaleFor(good), Cover: slices.Concat(good, chart.Reach(good, 1, lo, hi), chart.Reach(good, 0.25, bad))}
+	cover := slices.Concat(good, chart.Reach(good, 1, lo, hi), chart.Reach(good, 0.25, bad))
+	c.Y = chart.Axis{Label: label, Scale: chart.ScaleFor(good), Cover: cover}
 
-	if slices.ContainsFunc(points, func(p whatif.Point) bool { return !p.Reliable }) {
+	if slices.ContainsFunc(points, unreliable) {
 		c.Add(shades(points, x)...)
-		c.Add(chart.Line{Pen: chart.Pen{Ink: chart.Grey, Thin: true, Dashed: true}, X: x, Y: all}, chart.Dots{Ink: chart.Grey, Small: true, Hollow: true, X: x, Y: bad})
+		c.Add(chart.Line{Pen: faintPen, X: x, Y: all}, chart.Dots{Ink: chart.Grey, Small: true, Hollow: true, X: x, Y: bad})
 	}
 	if slices.ContainsFunc(lo, func(v float64) bool { return !math.IsNaN(v) }) {
 		c.Add(chart.Band{Name: "95% interval", Ink: chart.Blue, X: x, Lo: lo, Hi: hi})
@@ -145,7 +144,8 @@ func aboutZero(values []float64) []float64 {
 	if len(sizes) == 0 {
 		return nil
 	}
-	limit := 6 * sizes[len(sizes)/2]
+	const headroom = 6 // times the median size; with less, an ordinary curve would lose its ends
+	limit := headroom * sizes[len(sizes)/2]
 	if limit > 0 {
 		values = present.Each(values, func(v float64) float64 { return min(max(v, -limit), limit) })
 	}
@@ -155,8 +155,9 @@ func aboutZero(values []float64) []float64 {
 // aboutLeast drops the objectives that would hide the shape of the minimum. Some must be numbers.
 func aboutLeast(values []float64) []float64 {
 	values = slices.Sorted(slices.Values(slices.DeleteFunc(values, math.IsNaN)))
-	least := values[0]
-	return []float64{least, min(least+3*(values[len(values)/2]-least), values[len(values)-1])}
+	const headroom = 3 // times the median's height above the least; with more, the minimum looks flat
+	least, median, greatest := values[0], values[len(values)/2], values[len(values)-1]
+	return []float64{least, min(least+headroom*(median-least), greatest)}
 }
 
 func (d study) poolCurves() {
@@ -182,7 +183,7 @@ func (d study) poolCurves() {
 	other := against("objective", func(p whatif.Point) float64 { return p.Objective })
 	if d.Target != nil {
 		measure.Y.Cover = append(measure.Y.Cover, d.Target.Limit)
-		measure.Add(chart.Rule{Name: "target", Pen: targetPen, At: d.Target.Limit})
+		measure.Add(chart.Target(d.Target.Limit))
 		other = against("cost", func(p whatif.Point) float64 { return p.Cost })
 	}
 	d.panels("The same jobs, served by pools of other sizes.", other, measure)

@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/thetad/thetad/internal/base/numeric"
@@ -50,17 +49,6 @@ func estimate(value float64, interval *[2]float64, uncertainty float64) cell {
 	return c
 }
 
-// typical returns the median of the positive values, or 0. A column that takes its
-// digits from it lines up.
-func typical(values []float64) float64 {
-	values = slices.DeleteFunc(values, func(v float64) bool { return !(v > 0) })
-	if len(values) == 0 {
-		return 0
-	}
-	slices.Sort(values)
-	return values[(len(values)-1)/2]
-}
-
 func duration(seconds float64) string {
 	switch {
 	case seconds < 0.9995:
@@ -73,8 +61,7 @@ func duration(seconds float64) string {
 
 // lookup returns nil for a name that has no value.
 func lookup[T any](values map[string]T, name string) *T {
-	value, ok := values[name]
-	if ok {
+	if value, ok := values[name]; ok {
 		return &value
 	}
 	return nil

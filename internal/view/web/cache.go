@@ -119,8 +119,7 @@ func draw(s state) (*page, error) {
 	}
 	w, _ := gzip.NewWriterLevel(&gzipped, gzip.BestSpeed) // the level is valid
 	_, err := w.Write(plain.Bytes())
-	err = errors.Join(err, w.Close())
-	if err != nil {
+	if err := errors.Join(err, w.Close()); err != nil {
 		return nil, err
 	}
 	sum := sha256.Sum256(plain.Bytes())

@@ -34,8 +34,8 @@ func (k card) WideChart() template.HTML {
 
 func (p past) parameter(parameter config.Parameter, now client.Update) card {
 	name, x := parameter.Name, p.axis.Cover
-	theta := p.series(func(u client.Update) float64 { return component(u.Theta, name) })
-	recommended := p.series(func(u client.Update) float64 { return component(u.Recommended, name) })
+	theta := p.series(func(u client.Update) float64 { return chart.Lookup(u.Theta, name) })
+	recommended := p.series(func(u client.Update) float64 { return chart.Lookup(u.Recommended, name) })
 	lower := p.series(func(u client.Update) float64 { lo, _ := interval(u, name); return lo })
 	upper := p.series(func(u client.Update) float64 { _, hi := interval(u, name); return hi })
 	lo, hi := interval(now, name)
@@ -63,9 +63,9 @@ func setting(parameter config.Parameter, now client.Update, c *chart.Chart) card
 	name := parameter.Name
 	lo, hi := interval(now, name)
 	spell := func(v float64) string { return chart.Within(v, min((hi-lo)/2, math.Abs(v)/10)) }
-	k := card{Title: name, Value: spell(component(now.Theta, name)), chart: c}
+	k := card{Title: name, Value: spell(chart.Lookup(now.Theta, name)), chart: c}
 	if parameter.Resolution > 0 || now.State == client.Pinned || !iterated(now) {
-		k.Value = chart.Exact(component(now.Theta, name))
+		k.Value = chart.Exact(chart.Lookup(now.Theta, name))
 	}
 	if now.Trial && now.Theta[name] != now.Recommended[name] {
 		k.Badge = badge{Class: "trial", Text: "on trial"}
@@ -76,7 +76,7 @@ func setting(parameter config.Parameter, now client.Update, c *chart.Chart) card
 	}
 	recommended := "none yet"
 	if iterated(now) || len(now.Tried) > 0 {
-		recommended = spell(component(now.Recommended, name))
+		recommended = spell(chart.Lookup(now.Recommended, name))
 	}
 	k.Notes = []note{
 		{"Recommended", recommended},

@@ -79,11 +79,6 @@ func orNaN(value float64, ok bool) float64 {
 	return value
 }
 
-func component(theta client.Theta, name string) float64 {
-	value, ok := theta[name]
-	return orNaN(value, ok)
-}
-
 func interval(u client.Update, name string) (lo, hi float64) {
 	ends, ok := u.Interval[name]
 	return orNaN(ends[0], ok), orNaN(ends[1], ok)

@@ -11,7 +11,6 @@ import (
 var (
 	observedPen    = chart.Pen{Ink: chart.Black, Thin: true}
 	recommendedPen = chart.Pen{Ink: chart.Blue}
-	targetPen      = chart.Pen{Ink: chart.Green, Dashed: true}
 )
 
 // measure returns the name, the unit and the limit of the measure that updates carry.
@@ -63,7 +62,7 @@ func (p past) measure(s Subject, now client.Update) card {
 		}
 	}
 	if s.HasTarget {
-		k.chart.Add(chart.Rule{Name: "target", Pen: targetPen, At: factor * limit})
+		k.chart.Add(chart.Target(factor * limit))
 		k.Notes = append(k.Notes, note{"Target", "at most " + chart.Quantity(limit, base)})
 	}
 	if now.Target != nil {

@@ -39,11 +39,12 @@ func trials(s Subject, name string, now client.Update) card {
 	var all []trial
 	var xs, ys []float64
 	for _, t := range now.Tried {
-		x, y := component(t.Theta, name), factor*value(t)
-		all, xs, ys = append(all, trial{x, y, float64(t.Jobs), t.Hurt}), append(xs, x), append(ys, y)
+		x, y := chart.Lookup(t.Theta, name), factor*value(t)
+		all = append(all, trial{x, y, float64(t.Jobs), t.Hurt})
+		xs, ys = append(xs, x), append(ys, y)
 	}
 	slices.Sort(ys)
-	recommended, limit := component(now.Recommended, name), orNaN(factor*s.Target, s.HasTarget)
+	recommended, limit := chart.Lookup(now.Recommended, name), orNaN(factor*s.Target, s.HasTarget)
 	top := ys[0] + headroom*(ys[len(ys)/2]-ys[0])
 	if s.HasTarget {
 		top = max(headroom*limit, 2*ys[0]) // the best trial shows, however far it is from the target
@@ -59,7 +60,7 @@ func trials(s Subject, name string, now client.Update) card {
 	}
 	c.Add(chart.Rule{Name: "recommended", Pen: recommendedPen, At: recommended, Vertical: true})
 	if s.HasTarget {
-		c.Add(chart.Rule{Name: "target", Pen: targetPen, At: limit})
+		c.Add(chart.Target(limit))
 	}
 	for _, dots := range scatter(all, top) {
 		c.Add(dots)
@@ -104,9 +105,12 @@ func averages(all []trial) chart.Line {
 		}
 		var x, y, jobs float64
 		for _, t := range all[:n] {
-			x, y, jobs = x+t.jobs*t.x, y+t.jobs*t.y, jobs+t.jobs
+			x += t.jobs * t.x
+			y += t.jobs * t.y
+			jobs += t.jobs
 		}
-		line.X, line.Y, all = append(line.X, x/jobs), append(line.Y, y/jobs), all[n:]
+		line.X, line.Y = append(line.X, x/jobs), append(line.Y, y/jobs)
+		all = all[n:]
 	}
 	return line
 }
