@@ -57,7 +57,8 @@ func (c *compareCommand) run(ctx context.Context, paths []string, stdout io.Writ
 	if err != nil {
 		return err
 	}
-	logged := c.warnOf(plan.Warnings)
+	c.warnOf(plan.Warnings)
+	logged := len(plan.Warnings)
 	var files comparisonFiles
 	if c.json {
 		files.standard = writeJSON[*compare.Result]
@@ -78,13 +79,6 @@ func (c *compareCommand) run(ctx context.Context, paths []string, stdout io.Writ
 	}
 	c.warnOf(result.Warnings[logged:])
 	return errors.Join(files.write(stdout, result), cmp.Or(err, result.Err()))
-}
-
-func (a *app) warnOf(warnings []string) int {
-	for _, warning := range warnings {
-		a.log.Warn(warning)
-	}
-	return len(warnings)
 }
 
 func (c *compareCommand) compare(ctx context.Context, plan *compare.Plan) (*compare.Result, error) {

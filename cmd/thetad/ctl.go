@@ -81,9 +81,16 @@ func checkVerb(verb string, values []string) error {
 	return nil
 }
 
+const (
+	// answerPatience is how long a daemon may take to answer. It allows for a cluster that is choosing a leader.
+	answerPatience = 15 * time.Second
+	// leaderPatience is how long a run may be without a leader. With more, a misspelt name would be slow to report.
+	leaderPatience = time.Second
+)
+
 // control repeats a request only while it reaches nobody, as during a start or a takeover.
 func control(ctx context.Context, nc *nats.Conn, name, verb, body string) (u client.Update, err error) {
-	ctx, cancel := context.WithTimeout(ctx, 15*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, answerPatience)
 	defer cancel()
 	var reply *nats.Msg
 	for began := time.Now(); ; time.Sleep(50 * time.Millisecond) {
@@ -91,7 +98,7 @@ func control(ctx context.Context, nc *nats.Conn, name, verb, body string) (u cli
 		if !errors.Is(err, nats.ErrNoResponders) {
 			break
 		}
-		if time.Since(began) > time.Second {
+		if time.Since(began) > leaderPatience {
 			return u, fmt.Errorf("no daemon runs %q on %s: check the name, and --server", name, bus.Redact(nc.ConnectedUrl()))
 		}
 	}

@@ -72,14 +72,13 @@ func (d *demoCommand) run(ctx context.Context, stdout io.Writer) error {
 	}()
 	err = demo.Run(working, service, d.duration, d.printer(stdout, tuning))
 	stopDaemon()
-	if err = cmp.Or(<-failure, err); err != nil {
+	if err := cmp.Or(<-failure, err); err != nil {
 		return err
 	}
-	if d.json {
-		return writeJSON(stdout, tuning.Current())
+	if !d.json {
+		fmt.Fprintln(stdout)
 	}
-	_, err = io.WriteString(stdout, "\n"+summarize(tuning.Current(), c))
-	return err
+	return d.report(stdout, c, tuning.Current())
 }
 
 // printer returns what prints a row of the table.

@@ -14,11 +14,14 @@ import (
 	"github.com/thetad/thetad/internal/base/input"
 )
 
+// A second signal within echoTime is ignored as an echo of the first, such as timeout(1)
+// sends. With more, a person's second Ctrl-C would be ignored too.
+const echoTime = 300 * time.Millisecond
+
 func main() {
 	// The first signal asks the command to end cleanly, and a later one kills it.
-	// One that comes at once is an echo, such as timeout(1) sends.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, func() { time.AfterFunc(300*time.Millisecond, stop) })
+	context.AfterFunc(ctx, func() { time.AfterFunc(echoTime, stop) })
 
 	err := execute(ctx, os.Args[1:])
 	if err == nil {

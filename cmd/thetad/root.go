@@ -67,6 +67,12 @@ func newLogger(level zapcore.Level) *zap.Logger {
 	return zap.New(zapcore.NewCore(zapcore.NewConsoleEncoder(encoding), zapcore.Lock(os.Stderr), level))
 }
 
+func (a *app) warnOf(warnings []string) {
+	for _, warning := range warnings {
+		a.log.Warn(warning)
+	}
+}
+
 // interactive reports whether a person is watching standard error.
 func interactive() bool { return term.IsTerminal(int(os.Stderr.Fd())) }
 

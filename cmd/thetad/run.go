@@ -79,7 +79,8 @@ func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) err
 		stopProgress()
 		return errors.Join(r.report(stdout, d.Config(), last), rows.close())
 	}
-	if d, err = daemon.Start(ctx, options); err != nil {
+	d, err = daemon.Start(ctx, options)
+	if err != nil {
 		return unlessInterrupted(ctx, err)
 	}
 	defer d.Close()

@@ -33,15 +33,18 @@ func summarize(u client.Update, c *config.Config) string {
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	row := func(label string, value float64, remarks ...string) {
 		fmt.Fprintf(table, "  %s\t%.6g", label, value)
-		if remarks = slices.DeleteFunc(remarks, func(s string) bool { return s == "" }); len(remarks) > 0 {
+		remarks = slices.DeleteFunc(remarks, func(s string) bool { return s == "" })
+		if len(remarks) > 0 {
 			fmt.Fprint(table, "\t", strings.Join(remarks, "; "))
 		}
 		fmt.Fprintln(table)
 	}
 	for p, name := range names {
 		interval, has := u.Interval[name]
+		apart := u.Recommended[name] != u.Theta[name]
 		remarks := []string{
-			present.When(u.Recommended[name] != u.Theta[name], fmt.Sprintf("%srecommended %.6g", present.When(u.Trial, "on trial; "), u.Recommended[name])),
+			present.When(apart && u.Trial, "on trial"),
+			present.When(apart, fmt.Sprintf("recommended %.6g", u.Recommended[name])),
 			present.When(has, fmt.Sprintf("95%% interval [%.6g, %.6g]", interval[0], interval[1])),
 		}
 		if optimum.Theta != nil {

@@ -83,7 +83,8 @@ func (t *trajectory) write(s tuner.Status) {
 	t.add(s.Gradient...)
 	t.add(s.Measure, s.Objective, s.MeanObjective, s.ArrivalRate)
 	t.row = append(t.row, trajectoryVersion)
-	if _ = t.rows.Write(t.row); t.prompt {
+	_ = t.rows.Write(t.row)
+	if t.prompt {
 		t.rows.Flush()
 	}
 }
@@ -94,6 +95,7 @@ func (t *trajectory) add(values ...float64) {
 	}
 }
 
+// begin replaces what the file holds with the header, unless that is done.
 func (t *trajectory) begin() {
 	if t.header != nil {
 		_ = t.file.Truncate(0) // a pipe cannot be, and need not
@@ -111,7 +113,8 @@ func (t *trajectory) close() error {
 	}
 	t.rows.Flush()
 	err := errors.Join(t.rows.Error(), t.file.Close())
-	if t.file = nil; err != nil {
+	t.file = nil
+	if err != nil {
 		return fmt.Errorf("writing the trajectory: %w", err)
 	}
 	return nil

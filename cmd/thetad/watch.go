@@ -61,21 +61,23 @@ func (w *watchCommand) run(ctx context.Context, name string, stdout io.Writer) e
 	hook := w.startHook(ctx)
 
 	var last client.Update
-	for u, failure := range watcher.Updates(ctx, nc) {
+	for u, err := range watcher.Updates(ctx, nc) {
 		silent.Stop()
-		err = failure
 		if err == nil {
 			err = w.print(stdout, u, last)
 		}
-		if err == nil && !maps.Equal(u.Theta, last.Theta) {
+		if err != nil {
+			return cmp.Or(err, hook.finish())
+		}
+		if !maps.Equal(u.Theta, last.Theta) {
 			hook.apply(u)
 		}
-		last = u
-		if err != nil || u.State == client.Done {
+		if u.State == client.Done {
 			break
 		}
+		last = u
 	}
-	return cmp.Or(err, hook.finish())
+	return hook.finish()
 }
 
 func (w *watchCommand) print(out io.Writer, u, before client.Update) error {

@@ -16,8 +16,10 @@ import (
 )
 
 const (
+	// hookRetry spaces the attempts at a command that fails. Less would fill the log; more leaves a wrong θ in force.
 	hookRetry = 5 * time.Second
 	// hookStale is how long a θ may wait for its turn before a newer one replaces it.
+	// With less, a fast command would miss some of a burst; with more, a slow one lags.
 	hookStale = time.Second
 )
 
