@@ -61,12 +61,15 @@ func (p *plant) run(r *gradient.Random, limit timed, repair func(*gradient.Rando
 	for {
 		c := earliest(components)
 		now, before := c.next, p.downRate(working)
-		if cost.t += before * (min(now.t, p.horizon) - last); now.t >= p.horizon {
+		cost.t += before * (min(now.t, p.horizon) - last)
+		if now.t >= p.horizon {
 			break
 		}
-		if last = now.t; c.working {
+		last = now.t
+		if c.working {
 			end(c, now)
-			c.next, working = now.plus(repair(c.random)), working-1
+			c.next = now.plus(repair(c.random))
+			working--
 		} else {
 			begin(c, now)
 			working++

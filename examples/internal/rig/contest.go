@@ -57,8 +57,9 @@ func (r *Rig) Hold(ctx context.Context, c Contest) error {
 	objectives := make([]float64, len(settings))
 	r.Printf("\n%12s  requests  mean latency  objective\n", c.Parameter)
 	for i, setting := range settings {
-		objectives[i] = requests[i].Mean() + c.Price*setting
-		r.Printf("%12g  %8d  %9.2f ms  %9.2f%s\n", setting, len(requests[i]), requests[i].Mean(), objectives[i], present.When(setting == pinned, "  ← thetad"))
+		mean, mark := requests[i].Mean(), present.When(setting == pinned, "  ← thetad")
+		objectives[i] = mean + c.Price*setting
+		r.Printf("%12g  %8d  %9.2f ms  %9.2f%s\n", setting, len(requests[i]), mean, objectives[i], mark)
 	}
 	r.Printf("thetad's setting is %.1f%% above the best.\n", 100*(objectives[slices.Index(settings, pinned)]/slices.Min(objectives)-1))
 	return nil

@@ -74,7 +74,8 @@ func (r *Rig) Ctl(order ...string) (u client.Update, err error) {
 	if err != nil {
 		return u, err
 	}
-	return u, json.Unmarshal(answer, &u)
+	err = json.Unmarshal(answer, &u)
+	return u, err
 }
 
 // progressLines is how often the tuning's progress is printed: a screenful with the results.

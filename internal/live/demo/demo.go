@@ -21,6 +21,7 @@ const (
 	startSpeed = 500
 	price      = 0.0001 // of a unit of speed, in seconds of delay
 
+	// phase is how long each load lasts. With less, θ would not settle before the next.
 	phase          = 20 * time.Second
 	reportInterval = 2 * time.Second
 )
@@ -121,7 +122,8 @@ func (w *worker) serve(ctx context.Context) {
 		r.timer.End()
 
 		w.mu.Lock()
-		w.served, w.sojourn = w.served+1, w.sojourn+time.Since(r.arrived)
+		w.served++
+		w.sojourn += time.Since(r.arrived)
 		w.mu.Unlock()
 	}
 }
