@@ -15,6 +15,7 @@ import (
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/bus"
+	"github.com/thetad/thetad/internal/live/feed"
 )
 
 type feedCommand struct {
@@ -70,12 +71,16 @@ run must have gradient.method = "experiment".`,
 		case fromHistogram:
 			return f.runScrape(cmd.Context(), args[0], cmd.OutOrStdout())
 		}
-		return f.run(cmd.Context(), args[0], cmd.InOrStdin(), cmd.OutOrStdout())
+		return f.runLines(cmd.Context(), args[0], cmd.InOrStdin(), cmd.OutOrStdout())
 	}
 	return cmd
 }
 
-func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, stdout io.Writer) error {
+// namedFaults is how many broken lines get a warning. More would bury the last message, which counts them all.
+const namedFaults = 10
+
+// runLines feeds the run until standard input ends, or until a signal comes.
+func (f *feedCommand) runLines(ctx context.Context, name string, stdin io.Reader, stdout io.Writer) error {
 	nc, producer, err := f.dial(ctx, name)
 	if err != nil {
 		return err
@@ -86,21 +91,21 @@ func (f *feedCommand) run(ctx context.Context, name string, stdin io.Reader, std
 
 	var report feedReport
 	var broken error
-	for b := range batches(ctx, stdin, nc.MaxPayload()) {
-		if b.err != nil {
-			return fmt.Errorf("reading standard input after %d lines: %w", report.Lines, b.err)
+	for b, err := range feed.Lines(ctx, stdin, nc.MaxPayload()) {
+		if err != nil {
+			return fmt.Errorf("reading standard input after %d lines: %w", report.Lines, err)
 		}
-		if err := f.send(sending, producer, b.message, report.Lines == 0); err != nil {
-			return fmt.Errorf("the jobs from line %d on did not reach %q: %w", b.line, name, err)
+		if err := f.send(sending, producer, b.Message, report.Lines == 0); err != nil {
+			return fmt.Errorf("the jobs from line %d on did not reach %q: %w", b.Line, name, err)
 		}
-		report.Lines += b.lines
-		if b.fault != "" {
+		report.Lines += b.Jobs
+		if b.Fault != "" {
 			report.Broken++
 			if broken == nil {
-				broken = input.Errorf(fmt.Sprint("standard input:", b.line), "%s", b.fault)
+				broken = input.Errorf(fmt.Sprint("standard input:", b.Line), "%s", b.Fault)
 			}
-			if report.Broken <= 10 {
-				f.log.Warn(fmt.Sprintf("line %d: %s", b.line, b.fault))
+			if report.Broken <= namedFaults {
+				f.log.Warn(fmt.Sprintf("line %d: %s", b.Line, b.Fault))
 			}
 		}
 	}
@@ -129,8 +134,15 @@ func (f *feedCommand) dial(ctx context.Context, name string) (*nats.Conn, *clien
 	return nc, producer, nil
 }
 
-// sendGrace is how long after a signal what has been read can still be stored.
-const sendGrace = 2 * time.Second
+const (
+	// sendGrace is how long after a signal what has been read can still be stored.
+	// With less, a slow server would lose it; with more, Ctrl-C would seem not to work.
+	sendGrace = 2 * time.Second
+	// firstComplaint is how long a message may wait before that is logged: a brief hitch is no news.
+	firstComplaint = 2 * time.Second
+	// problemRepeat is how often a lasting problem is logged: enough to be seen, and too seldom to flood a journal.
+	problemRepeat = time.Minute
+)
 
 // send gives up only on a run that has never taken a message: its name may be wrong.
 func (f *feedCommand) send(ctx context.Context, producer *client.Producer, message []byte, first bool) error {
@@ -140,11 +152,11 @@ func (f *feedCommand) send(ctx context.Context, producer *client.Producer, messa
 			errors.New("no live run of that name takes jobs: check the name and --server, or raise --wait"))
 		defer cancel()
 	}
-	complain := time.Now().Add(2 * time.Second)
+	complain := time.Now().Add(firstComplaint)
 	producer.OnRetry = func(err error) {
 		if time.Now().After(complain) {
 			f.log.Warn("waiting for the jobs to be stored", zap.Error(err))
-			complain = time.Now().Add(time.Minute)
+			complain = time.Now().Add(problemRepeat)
 		}
 	}
 	return producer.Send(ctx, message)

@@ -139,7 +139,7 @@ func (s *logFeed) sendLog(ctx context.Context, log *feed.Log) error {
 			return s.unlessKept(ctx, err)
 		}
 	}
-	for b, err := range log.Batches(ctx, batchBytes) {
+	for b, err := range log.Batches(ctx, feed.BatchBytes) {
 		if err != nil {
 			return err
 		}

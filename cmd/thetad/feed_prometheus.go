@@ -17,9 +17,6 @@ import (
 	"github.com/thetad/thetad/internal/live/scrape"
 )
 
-// problemRepeat is how often a lasting problem is logged: enough to be seen, and too seldom to flood a journal.
-const problemRepeat = time.Minute
-
 // scrapeFeed sends a histogram's summaries to a run.
 type scrapeFeed struct {
 	*feedCommand

@@ -60,7 +60,8 @@ func (s *scrapeFlags) options(log *zap.Logger) (o scrape.Options, err error) {
 	case s.every < minEvery:
 		return o, input.Errorf("--every", "%v is too short: give at least %v", s.every, minEvery)
 	}
-	o.Metric, o.Timeout = sampleSuffix.ReplaceAllString(s.metric, ""), min(max(s.every, minScrapeTimeout), maxScrapeTimeout)
+	o.Metric = sampleSuffix.ReplaceAllString(s.metric, "")
+	o.Timeout = min(max(s.every, minScrapeTimeout), maxScrapeTimeout)
 	o.URLs, err = parseTargets(s.urls)
 	if err != nil {
 		return o, err

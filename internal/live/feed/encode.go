@@ -36,7 +36,9 @@ func appendJob(dst []byte, row *trace.Row, parameters []string, theta json.RawMe
 	if len(parameters) > 0 {
 		dst = append(dst, `,"theta":{`...)
 		for i, name := range parameters {
-			dst = append(strconv.AppendFloat(append(appendText(dst, name), ':'), row.Theta[i], 'g', -1, 64), ',')
+			dst = append(appendText(dst, name), ':')
+			dst = strconv.AppendFloat(dst, row.Theta[i], 'g', -1, 64)
+			dst = append(dst, ',')
 		}
 		dst[len(dst)-1] = '}'
 	} else if theta != nil {

@@ -1,4 +1,3 @@
-// Package feed turns a log into messages of jobs, and follows it as it grows and is rotated.
 package feed
 
 import (
@@ -24,7 +23,7 @@ const (
 	// poll is how often a log is looked at. Unlike a notification, that works on every file system.
 	poll = 50 * time.Millisecond
 	// linger is how long a renamed log must be quiet after its successor has begun, since
-	// a server's workers reopen it one by one. With the rest, it must stay below a second.
+	// a server's workers reopen it one by one. With much more, the new file's rows would be over a second late.
 	linger = 300 * time.Millisecond
 	// headBytes is how much of a file's start identifies it: more than any header.
 	// An inode would not do, as a copy gets another and a truncated file keeps its own.
@@ -59,14 +58,6 @@ type generation struct {
 	replaced      time.Time // since when it has been quiet while another file has the path
 }
 
-func openGeneration(ctx context.Context, path, name string) (*generation, error) {
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	return &generation{ctx: ctx, path: path, file: file}, nil
-}
-
 func (g *generation) Read(p []byte) (int, error) {
 	for g.ctx.Err() == nil {
 		n, err := g.file.ReadAt(p, g.offset)
@@ -78,7 +69,7 @@ func (g *generation) Read(p []byte) (int, error) {
 			return 0, err
 		}
 		switch {
-		case info.Size() < g.offset || !g.hasHead(): // checked after the read, which may have got the new text
+		case info.Size() < g.offset || !g.isHeadOf(g.file): // checked after the read, which may have got the new text
 			if !g.moveToCopy() {
 				return 0, errRotated
 			}
@@ -114,7 +105,10 @@ func (g *generation) take(data []byte) []byte {
 	return data
 }
 
-func (g *generation) hasHead() bool { return bytes.Equal(readAt(g.file, g.start, len(g.head)), g.head) }
+// isHeadOf reports whether a file begins as the generation did.
+func (g *generation) isHeadOf(file *os.File) bool {
+	return bytes.Equal(readAt(file, g.start, len(g.head)), g.head)
+}
 
 func readAt(file *os.File, offset int64, n int) []byte {
 	data := make([]byte, n)
@@ -130,7 +124,7 @@ func (g *generation) moveToCopy() bool {
 		if err != nil {
 			continue
 		}
-		if old.size >= g.offset && len(g.head) > 0 && bytes.Equal(readAt(file, g.start, len(g.head)), g.head) {
+		if old.size >= g.offset && len(g.head) > 0 && g.isHeadOf(file) {
 			g.file.Close()
 			g.file = file
 			return true
@@ -192,8 +186,9 @@ func rotated(path string) (files []oldFile) {
 		suffix, after := strings.CutPrefix(e.Name(), base)
 		infix, within := strings.CutPrefix(strings.TrimSuffix(e.Name(), extension), strings.TrimSuffix(base, extension))
 		// Within a name only a date counts, since app-1.log may be the log of another worker.
-		isRotated := after && rotation.MatchString(suffix) || within && rotation.MatchString(infix) && len(infix) > len("20261218")
-		if !isRotated {
+		dated := within && rotation.MatchString(infix) && len(infix) > len("20261218")
+		suffixed := after && rotation.MatchString(suffix)
+		if !dated && !suffixed {
 			continue
 		}
 		if info, err := e.Info(); err == nil {
@@ -205,13 +200,15 @@ func rotated(path string) (files []oldFile) {
 }
 
 func hasFingerprint(name string, want fingerprint) bool {
-	g, err := openGeneration(context.Background(), name, name)
+	file, err := os.Open(name)
 	if err != nil {
 		return false
 	}
-	defer g.file.Close()
-	for data := make([]byte, 1<<16); len(g.head) < want.Bytes; {
-		n, _ := g.file.ReadAt(data, g.offset)
+	defer file.Close()
+	var g generation
+	data := make([]byte, 1<<16) // there may be megabytes of zeros to pass
+	for len(g.head) < want.Bytes {
+		n, _ := file.Read(data)
 		if n == 0 {
 			return false
 		}
@@ -232,13 +229,23 @@ func find(path string, want fingerprint) string {
 	return ""
 }
 
+// polls runs a loop's body at once, and again after each poll, until ctx ends.
+func polls(ctx context.Context) func(yield func() bool) {
+	return func(yield func() bool) {
+		for ctx.Err() == nil && yield() {
+			_ = parallel.Sleep(ctx, poll) // its error is that of ctx
+		}
+	}
+}
+
 // await opens a file of the log, and waits for it if it does not exist.
 func await(ctx context.Context, path, name string) (*generation, error) {
-	for ; ctx.Err() == nil; _ = parallel.Sleep(ctx, poll) {
-		g, err := openGeneration(ctx, path, name)
+	for range polls(ctx) {
+		file, err := os.Open(name)
 		if err == nil {
-			return g, nil
-		} else if !errors.Is(err, fs.ErrNotExist) {
+			return &generation{ctx: ctx, path: path, file: file}, nil
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
 			return nil, input.Errorf(name, "%w: let this user read the log", errors.Unwrap(err))
 		}
 		name = path

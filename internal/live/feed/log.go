@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"iter"
 	"os"
 	"strings"
 	"time"
@@ -15,7 +16,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/thetad/thetad/internal/base/input"
-	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/queue/trace"
 )
 
@@ -42,12 +42,25 @@ type Log struct {
 // emit takes a job and the position after it, and reports whether more are wanted.
 type emit func(*trace.Row, Position) bool
 
-// thetaOfRow returns the θ to give a row that has none of its own, or nil.
-func (l *Log) thetaOfRow() json.RawMessage {
-	if l.caughtUp {
-		return nil
-	}
-	return l.Theta
+// Batches yields the log's jobs in messages of up to size bytes. It ends with the
+// log, after an error, or with ctx.
+func (l *Log) Batches(ctx context.Context, size int) iter.Seq2[Batch, error] {
+	return gather(ctx, size, func(ctx context.Context, put sink) error {
+		var array []byte
+		return l.read(ctx, func(row *trace.Row, after Position) bool {
+			theta := l.Theta
+			if l.caughtUp {
+				theta = nil
+			}
+			array = append(array[:0], '[')
+			array = append(appendJob(array, row, l.Parameters, theta), ']')
+			b := Batch{Message: array, Jobs: 1, After: after}
+			if row.Failed {
+				b.Failed = 1
+			}
+			return put(b)
+		})
+	})
 }
 
 // read gives the log's jobs to emit. It returns nil at the end of a log that is not followed.
@@ -63,10 +76,10 @@ func (l *Log) read(ctx context.Context, emit emit) error {
 		return input.Errorf(l.Path, "is a folder: give the path of a log in it")
 	case l.Follow && err == nil && !info.Mode().IsRegular():
 		return input.Errorf(l.Path, "is not a file that can be followed: leave out --follow, and it is read until it ends")
-	case l.Follow && errors.Is(err, fs.ErrNotExist):
-		l.Logger.Warn(l.Path + " does not exist yet: waiting for it")
-		fallthrough
 	case l.Follow:
+		if errors.Is(err, fs.ErrNotExist) {
+			l.Logger.Warn(l.Path + " does not exist yet: waiting for it")
+		}
 		return l.follow(ctx, emit)
 	case err == nil && info.Mode().IsRegular():
 		if err := l.chooseColumns(l.Path); err != nil {
@@ -86,13 +99,16 @@ var errUnsure = errors.New("give --format, or with --set two of arrival, end and
 // chooseColumns does what init would, for a log whose keys name neither a format nor columns.
 func (l *Log) chooseColumns(path string) error {
 	f := &l.Format
-	if f.Name != "" && f.Name != trace.Auto || f.Arrival+f.End+f.Sojourn+f.Work+f.Pattern != "" || f.Columns != nil {
+	hasFormat := f.Name != "" && f.Name != trace.Auto
+	if hasFormat || f.Arrival+f.End+f.Sojourn+f.Work+f.Pattern != "" || f.Columns != nil {
 		return nil
 	}
 	p, err := trace.Propose(path)
 	switch {
-	case err != nil || p.Format.Name != "" && (p.Doubts == nil || f.Where != ""):
+	case err != nil:
 		return err
+	case p.Format.Name != "" && (p.Doubts == nil || f.Where != ""):
+		return nil // a tool's log, which is recognized again as it is read
 	case p.Doubts != nil:
 		return input.Errorf(l.Path, "%s: %w", strings.Join(p.Doubts, "; "), errUnsure)
 	}
@@ -158,13 +174,19 @@ func (l *Log) follow(ctx context.Context, emit emit) error {
 		name, from = l.Path, Position{}
 	}
 	f := follower{Log: l, emit: emit}
-	for modified := (time.Time{}); ; {
+	var modified time.Time
+	for {
 		g, err := await(ctx, l.Path, name)
 		if err != nil {
 			return err
 		}
 		g.modified = modified
-		g.waiting = func() { l.caughtUp = l.caughtUp || f.rows != nil && (f.jobs > 0 || from != Position{}) }
+		g.waiting = func() {
+			// Before the first job, the end of the file may only have been met in looking ahead.
+			if f.rows != nil && (f.jobs > 0 || from != Position{}) {
+				l.caughtUp = true
+			}
+		}
 		err = f.read(g, name, from)
 		g.file.Close()
 		if !errors.Is(err, errRotated) {
@@ -182,6 +204,7 @@ type follower struct {
 }
 
 // judgeAfter is after how many jobs a followed log's warnings are given, as it has no end.
+// Among fewer, a pattern may not show; more keep the user waiting.
 const judgeAfter = 1000
 
 func (f *follower) read(g *generation, name string, from Position) error {
@@ -191,7 +214,8 @@ func (f *follower) read(g *generation, name string, from Position) error {
 	if err := f.rows.SkipTo(from.Line); err != nil {
 		return err
 	}
-	for at := (Position{}); ; {
+	var at Position
+	for {
 		row, err := f.rows.Next()
 		if err != nil {
 			return err
@@ -200,7 +224,8 @@ func (f *follower) read(g *generation, name string, from Position) error {
 			at = Position{Line: row.Line}
 		}
 		at.File, at.Jobs = g.fingerprint, at.Jobs+1
-		if (at.Line != from.Line || at.Jobs > from.Jobs) && !f.emit(row, at) {
+		sentBefore := at.Line == from.Line && at.Jobs <= from.Jobs
+		if !sentBefore && !f.emit(row, at) {
 			return nil
 		}
 		f.jobs++
@@ -223,7 +248,8 @@ func (f *follower) begin(g *generation, name string) (err error) {
 
 // awaitColumns gives a log that has just been begun the time to show its columns.
 func (f *follower) awaitColumns(g *generation, name string) error {
-	for warned := false; g.ctx.Err() == nil; _ = parallel.Sleep(g.ctx, poll) {
+	warned := false
+	for range polls(g.ctx) {
 		head := readAt(g.file, 0, headBytes)
 		info, err := g.file.Stat()
 		if err != nil {
