@@ -12,15 +12,20 @@ import (
 // newParser returns the parser for f, which is the given format as a dialect completed it.
 func newParser(given, f *Format, d *dialect, m *queue.Model) (*parser, error) {
 	p := &parser{
-		columnSet:          columnSet{aliases: d.aliases},
-		absent:             d.absent,
-		calendar:           calendar{unit: f.TimeUnit, scale: scales[f.TimeUnit], anyEpoch: d.name != "", zone: f.Zone, order: f.DateOrder},
+		columnSet: columnSet{aliases: d.aliases},
+		absent:    d.absent,
+		calendar: calendar{
+			unit: f.TimeUnit, scale: scales[f.TimeUnit], anyEpoch: d.name != "",
+			zone: f.Zone, order: f.DateOrder,
+		},
 		durationUnit:       scales[cmp.Or(f.DurationUnit, f.TimeUnit)],
 		decimalsAreSeconds: d.decimalsAreSeconds && given.DurationUnit == "",
 		names:              map[string]string{},
 	}
-	for i := 0; m != nil && i < len(m.Stations); i++ {
-		p.stations = append(p.stations, cmp.Or(m.Stations[i].Name, strconv.Itoa(i)))
+	if m != nil {
+		for i, s := range m.Stations {
+			p.stations = append(p.stations, cmp.Or(s.Name, strconv.Itoa(i)))
+		}
 	}
 	p.addColumns(f)
 	for _, c := range slices.Concat(p.columns, p.logged) {
@@ -80,7 +85,9 @@ func (p *parser) addConditions(given *Format, d *dialect) error {
 		key, source string
 		asked       bool
 	}{
-		{"where", given.Where, true}, {"where", d.always, false}, {"usual", d.usual, false},
+		{"where", given.Where, true},
+		{"where", d.always, false},
+		{"usual", d.usual, false},
 		{"failed", cmp.Or(given.Failed, d.keys.Failed), given.Failed != ""},
 	} {
 		if s.source == "" {
@@ -94,8 +101,9 @@ func (p *parser) addConditions(given *Format, d *dialect) error {
 			continue
 		}
 		for i, o := range c.operands {
-			// What an alias or a span lacks shows only in the rows.
-			c.operands[i].column = p.add(s.key, o.name, kindName, !s.asked || d.spans || d.aliases[o.name] != nil)
+			// Whether a log has an alias, or a key of spans, shows only in its rows.
+			optional := !s.asked || d.spans || d.aliases[o.name] != nil
+			c.operands[i].column = p.add(s.key, o.name, kindName, optional)
 		}
 		if s.asked {
 			p.asked = append(p.asked, c)
@@ -103,7 +111,8 @@ func (p *parser) addConditions(given *Format, d *dialect) error {
 		if s.key == "failed" {
 			p.failed = c
 		} else {
-			p.where, sources = append(p.where, c), append(sources, s.source)
+			p.where = append(p.where, c)
+			sources = append(sources, s.source)
 		}
 	}
 	p.selection = cmp.Or(strings.Join(sources, " and "), "that it has ended")

@@ -14,7 +14,7 @@ import (
 type calendar struct {
 	unit     Unit
 	scale    scale // of unit
-	anyEpoch bool  // a date counted from 1970 shows its unit, as none other is to be expected
+	anyEpoch bool  // the size of a number decides its unit, since the tool counts from 1970
 	zone     *time.Location
 	order    DateOrder
 
@@ -25,10 +25,10 @@ type calendar struct {
 
 	date        date // the latest, as written
 	midnight    int64
-	steady      bool  // the zone keeps one offset around that date,
-	dateOffset  int64 // this one
-	provisional bool
-	shift       int64
+	steady      bool  // the zone keeps one offset around that date
+	dateOffset  int64 // that offset
+	provisional bool  // the date is read day first, until the log shows its order
+	shift       int64 // added to every time, if that reading was wrong
 
 	number number
 }
@@ -47,8 +47,8 @@ var (
 	errWhichDay   = errors.New("the day is unknown")
 )
 
-// read returns the time in a column. The leading time of a row is the one that
-// its others, and the next row, are taken to be near.
+// read returns the time in a column. The first time that is read of a row is the
+// leading one: the row's other times, and the next row's, are taken to be near it.
 func (c *calendar) read(col *column, leading bool) (instant, error) {
 	t, err := c.parse(col)
 	if err != nil {
@@ -69,11 +69,12 @@ func (c *calendar) isFar(t instant) bool { return c.started && abs(t.sec-c.last.
 
 func (c *calendar) parse(col *column) (instant, error) {
 	text := col.cell
-	isISO := len(text) >= len("2026-12-18") && text[4] == '-' && text[7] == '-'
-	if !isISO && (c.unit != "" || !isCompact(text)) {
-		if err := c.number.parseIn(col, text); err == nil {
+	if !beginsAsISO(text) && (c.unit != "" || !isCompact(text)) {
+		err := c.number.parseIn(col, text)
+		if err == nil {
 			return c.numeric()
-		} else if !errors.Is(err, errNoNumber) {
+		}
+		if !errors.Is(err, errNoNumber) {
 			return instant{}, err
 		}
 	}
@@ -104,7 +105,8 @@ func (c *calendar) parse(col *column) (instant, error) {
 
 // isCompact reports whether text is a time such as 20261218150405.
 func isCompact(text []byte) bool {
-	if digits, _ := cutDigits(text); len(digits) != 14 || text[0] != '2' || text[1] != '0' {
+	digits, _ := cutDigits(text)
+	if len(digits) != len("20261218150405") || string(digits[:2]) != "20" {
 		return false
 	}
 	s, ok := parseStamp(text)
@@ -136,6 +138,9 @@ func (c *calendar) numeric() (instant, error) {
 // The years 2009 to 2036, as a spreadsheet numbers their days.
 const firstSerialDay, lastSerialDay = 40_000, 50_000
 
+// dayDecimals is how many decimals it takes for a number of days to show seconds.
+const dayDecimals = 5
+
 // epochUnit returns the unit in which n looks like a date of our time, counted
 // from 1970 or, in days and finely, from 1900. Any other number is in seconds.
 func (n *number) epochUnit() Unit {
@@ -146,7 +151,7 @@ func (n *number) epochUnit() Unit {
 		return Microseconds
 	case x >= 1e11:
 		return Milliseconds
-	case x >= firstSerialDay && x < lastSerialDay && len(n.digits)-n.point >= 5:
+	case x >= firstSerialDay && x < lastSerialDay && len(n.digits)-n.point >= dayDecimals:
 		return Days
 	}
 	return Seconds
@@ -163,13 +168,14 @@ func (c *calendar) timeOfDay(s *stamp) (instant, error) {
 		return t, nil
 	}
 	last := c.last.sec + c.offset
-	t.sec += last - (last%day+day)%day
+	sinceMidnight := (last%day + day) % day // also before 1970
+	t.sec += last - sinceMidnight
 	switch step := t.sec - c.last.sec; {
-	case step <= -18*hour:
+	case step <= -18*hour: // past midnight, after a pause of up to 6 hours
 		t.sec += day
-	case step <= -6*hour:
+	case step <= -6*hour: // a long job, or a quiet night
 		return t, errWhichDay
-	case step >= 23*hour:
+	case step >= 23*hour: // a row from just before midnight, logged after it
 		t.sec -= day
 	}
 	return t, nil
@@ -197,7 +203,8 @@ func (c *calendar) moveTo(d date) error {
 	offset, steady := c.offsetAround(midnight)
 	if d.open && c.order == "" && d.day != d.month {
 		other, _ := d.in(MonthFirst).midnight()
-		if _, alsoSteady := c.offsetAround(other); c.started || !steady || !alsoSteady {
+		_, alsoSteady := c.offsetAround(other)
+		if c.started || !steady || !alsoSteady {
 			return errWhichOrder
 		}
 		c.provisional = true
@@ -232,8 +239,9 @@ func (c *calendar) offsetAt(sec int64) int64 {
 
 // offsetAround returns the zone's offset on a date, unless it changes about then.
 func (c *calendar) offsetAround(midnight int64) (offset int64, steady bool) {
-	offset = c.offsetAt(midnight - 15*hour)
-	return offset, offset == c.offsetAt(midnight+day+13*hour)
+	const east, west = 15 * hour, 13 * hour // further from UTC than any zone
+	offset = c.offsetAt(midnight - east)
+	return offset, offset == c.offsetAt(midnight+day+west)
 }
 
 // offsetNearChange returns the offset of a local time near a change of the

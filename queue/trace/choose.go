@@ -21,7 +21,7 @@ func (c *chooser) choose() Format {
 	work := c.take((*profile).isAmount, "work", "servicetime", "service", "generated", "completiontokens", "outputtokens", "tokens")
 	arrival, start, end := c.chooseTimes()
 	var sojourn profile
-	if work.name == "" && (arrival.name == "" || end.name == "") || arrival.name == "" {
+	if arrival.name == "" || work.name == "" && end.name == "" {
 		sojourn = c.chooseSojourn()
 	}
 	if arrival.name == "" && (end.name == "" || sojourn.name == "") {
@@ -38,7 +38,7 @@ func (c *chooser) choose() Format {
 	if f.Work == "" || f.Arrival == "" {
 		f.End = end.name
 	}
-	f.Instance = c.take((*profile).isLabel, "instance", "replica", "pod", "hostname").name
+	f.Instance = c.take((*profile).isFilled, "instance", "replica", "pod", "hostname").name
 	leading := arrival
 	if f.Arrival == "" {
 		leading = end
@@ -58,7 +58,8 @@ func (c *chooser) choose() Format {
 
 func (c *chooser) chooseTimes() (arrival, start, end profile) {
 	// Beside a date, a plain number is no time. Beside a time of day, a day is only half of one.
-	hasDate, hasClock := slices.ContainsFunc(c.profiles, (*profile).isDate), slices.ContainsFunc(c.profiles, (*profile).isClock)
+	hasDate := slices.ContainsFunc(c.profiles, (*profile).isDate)
+	hasClock := slices.ContainsFunc(c.profiles, (*profile).isClock)
 	isTime := func(p *profile) bool { return p.isTime() && (p.isDate() || !hasDate) && (!hasClock || !p.isDay()) }
 	isDate := func(p *profile) bool { return isTime(p) && p.isDate() && !p.isSojourn() }
 
@@ -134,8 +135,9 @@ func (c *chooser) chooseWork() profile {
 	return c.take((*profile).isAmount, "")
 }
 
-// durationUnit returns the unit of a sojourn. Unless its name has one, or the times
-// count from a start of their own, only fractions of a second are beyond doubt.
+// durationUnit returns the unit of a sojourn, or "" if it needs none of its own.
+// Beside dates, a plain number is in doubt unless its name has a unit or it is
+// mostly a fraction of a second.
 func (c *chooser) durationUnit(sojourn, time *profile) Unit {
 	switch named := unitInName(sojourn.name); {
 	case named != "" || !sojourn.mostly(sojourn.numbers):
@@ -153,7 +155,8 @@ func (c *chooser) durationUnit(sojourn, time *profile) Unit {
 	return guess
 }
 
-// take returns the free column that fits and suggests the earliest hint, or one without a name.
+// take returns a free column that fits, by the first hint that any of them suggests.
+// If there is none, the profile that it returns has no name.
 func (c *chooser) take(fits func(*profile) bool, hints ...string) profile {
 	for _, hint := range hints {
 		i := slices.IndexFunc(c.profiles, func(p *profile) bool { return !p.taken && fits(p) && p.suggests(hint) })

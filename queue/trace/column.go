@@ -36,13 +36,6 @@ const (
 	kindTime
 )
 
-// A scanner finds the cells of rows. There is one for each way to lay them out.
-type scanner interface {
-	// scan reads a row and sets each column's cell. Its error is errNoRow,
-	// errMessage, a flaw, or the end of the text.
-	scan() error
-}
-
 // What is passed over, and is no fault of the log.
 var (
 	errNoRow    = errors.New("a blank or a comment")
@@ -109,7 +102,10 @@ func indexes(columns []*column, names []string) (index []int, ok bool) {
 		if len(found) != 1 && !c.optional {
 			return nil, false
 		}
-		index = append(index, append(found, -1)[0])
+		if len(found) == 0 {
+			found = []int{-1}
+		}
+		index = append(index, found[0])
 	}
 	return index, true
 }

@@ -54,7 +54,8 @@ const (
 	asTruth
 )
 
-// mostKnown bounds a condition's memory of its results, and longestKnown the cells of each.
+// A condition remembers up to mostKnown results, each for cells of up to longestKnown bytes.
+// That holds every status and method, and a column of unique values cannot swell it beyond a megabyte.
 const mostKnown, longestKnown = 4096, 256
 
 const errCondition flaw = "makes where or failed fail"
@@ -82,7 +83,8 @@ func (c *condition) compile(source string) error {
 	renamed := map[ast.Node]bool{} // a < b < c has b twice
 	ast.Walk(&tree.Node, visitor(func(node ast.Node) {
 		if id, ok := node.(*ast.IdentifierNode); ok && !renamed[id] {
-			id.Value, renamed[id] = c.variableFor(id.Value, t[id]), true
+			id.Value = c.variableFor(id.Value, t[id])
+			renamed[id] = true
 		}
 	}))
 
@@ -149,7 +151,7 @@ func (c *condition) value(cell []byte, as valueType) any {
 	case asTruth:
 		return !slices.Contains([]string{"", "-", "0", "false", "no", "f", "n"}, strings.ToLower(string(cell)))
 	}
-	if c.number.parse(cell, '.') || c.number.parse(cell, ',') {
+	if c.number.parseEither(cell) {
 		x, _ := c.number.float()
 		return x
 	}

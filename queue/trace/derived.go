@@ -2,8 +2,6 @@ package trace
 
 import (
 	"bytes"
-	"maps"
-	"slices"
 	"strings"
 )
 
@@ -40,7 +38,8 @@ func (s *columnSet) add(key, name string, kind kind, optional bool) *column {
 	d := derivation{column: c, origins: s.aliases[name]}
 	for _, o := range d.origins {
 		source := &column{key: key, name: o.column, optional: true}
-		d.sources, s.logged = append(d.sources, source), append(s.logged, source)
+		d.sources = append(d.sources, source)
+		s.logged = append(s.logged, source)
 	}
 	if len(parts) == 2 {
 		d.sources = []*column{s.add(key, parts[0], kind, optional), s.add(key, parts[1], kindNumber, optional)}
@@ -95,10 +94,9 @@ func (d *derivation) pair() {
 func isCount(text []byte) bool {
 	whole, rest := cutDigits(text)
 	if len(rest) == 0 {
-		return len(whole) != len("20261218") || !bytes.HasPrefix(whole, []byte("202")) && !bytes.HasPrefix(whole, []byte("203"))
+		ofOurYears := bytes.HasPrefix(whole, []byte("202")) || bytes.HasPrefix(whole, []byte("203"))
+		return len(whole) != len("20261218") || !ofOurYears
 	}
 	_, rest = cutFraction(rest)
 	return len(rest) == 0
 }
-
-func (a aliases) names() []string { return slices.Sorted(maps.Keys(a)) }

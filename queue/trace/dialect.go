@@ -60,6 +60,8 @@ func (a aliases) with(more aliases) aliases {
 	return more
 }
 
+func (a aliases) names() []string { return slices.Sorted(maps.Keys(a)) }
+
 // Auto is the [Format.Name] that leaves it to the log to show its format.
 const Auto = "auto"
 

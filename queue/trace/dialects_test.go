@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/thetad/thetad/internal/base/input"
 )
@@ -42,7 +43,7 @@ func TestEachToolsLogIsRecognizedAndRead(t *testing.T) {
 	for _, tool := range tools {
 		for _, name := range []string{"", tool.format()} {
 			got, s, warnings, err := observe(tool.log(served), Format{Name: name})
-			if err != nil || s.Format != tool.format() || s.Jobs != 200 || s.Failed != 20 || math.Abs(s.MeanSojourn-mean(want.Sojourn)) > 1e-9 {
+			if err != nil || s.Format != tool.format() || s.Jobs != 200 || s.Failed != 20 || math.Abs(s.MeanSojourn-stat.Mean(want.Sojourn, nil)) > 1e-9 {
 				t.Errorf("%s: got %+v, %v", tool.name, s, err)
 				continue
 			}

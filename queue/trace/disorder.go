@@ -15,18 +15,32 @@ type disorder struct {
 	limit int // of the window
 
 	entered      int
-	previous     instant // the arrival that entered last
-	rises, falls int
-	hourBack     sightings
+	previous     instant   // the arrival that entered last
+	rises, falls int       // steps from one arrival to the next
+	hourBack     sightings // falls of about an hour
 
-	left   int
-	latest instant     // the latest arrival that has left
-	visit  queue.Visit // and that job's first visit
-	late   sightings
-	streak int // of late rows
-	barely int // rows that needed more than half of the window
-	ties   int
+	left       int
+	latest     instant     // the latest arrival that has left
+	visit      queue.Visit // and that job's first visit
+	late       sightings   // rows that left after a later one
+	streak     int         // late rows in a row
+	nearlyLate int         // rows that needed more than half of the window
+	ties       int         // rows that arrived with the one before
 }
+
+const (
+	// enoughRows is how many rows it takes to tell a pattern from chance.
+	enoughRows = 100
+	// mostStrained is the fraction of rows that may be late or nearly so. More, and
+	// the delays are so long that the window cuts off a part of their tail.
+	mostStrained = 0.05
+	// A log is newest first if it has over so many falls for each rise. With fewer, a
+	// shuffled log would pass for one; with more, one with the latest end first would not.
+	fallsPerRise = 4
+	// A fall within hourSlack seconds of an hour may be a change of the clocks. With
+	// less, the gap between two jobs would hide it; with more, chance would fake it.
+	hourSlack = 60
+)
 
 func (d *disorder) enter(arrival instant, line int) {
 	switch {
@@ -35,7 +49,8 @@ func (d *disorder) enter(arrival instant, line int) {
 		d.rises++
 	case arrival.before(d.previous):
 		d.falls++
-		if abs(d.previous.sec-arrival.sec-hour) < 60 {
+		fall := d.previous.sec - arrival.sec
+		if abs(fall-hour) < hourSlack {
 			d.hourBack.add(line)
 		}
 	}
@@ -43,10 +58,10 @@ func (d *disorder) enter(arrival instant, line int) {
 	d.previous = arrival
 }
 
-func (d *disorder) newestFirst() bool { return d.falls > 4*d.rises }
+func (d *disorder) newestFirst() bool { return d.falls > fallsPerRise*d.rises }
 
-// leave notes a row that leaves the window, when newest has entered last or, at
-// the log's end, is 0.
+// leave notes the row of a line as it leaves the window. newest is the line that
+// entered last, or 0 once the log has ended.
 func (d *disorder) leave(r *row, line, newest int) {
 	d.left++
 	tied := d.left > 1 && r.arrival == d.latest
@@ -62,19 +77,11 @@ func (d *disorder) leave(r *row, line, newest int) {
 	if newest > 0 {
 		d.streak = 0
 		if newest-line < d.limit/2 {
-			d.barely++
+			d.nearlyLate++
 		}
 	}
 	d.latest, d.visit = r.arrival, r.Visits[0]
 }
-
-const (
-	// enoughRows is how many rows it takes to tell a pattern from chance.
-	enoughRows = 100
-	// mostStrained is the fraction of rows that may be late or nearly so. More, and
-	// the delays are so long that the window cuts off a part of their tail.
-	mostStrained = 0.05
-)
 
 // judge returns an error if the log is too far from being in order.
 func (d *disorder) judge(atEnd bool) error {
@@ -83,7 +90,7 @@ func (d *disorder) judge(atEnd bool) error {
 	}
 	forced := max(d.entered-d.limit, 1) // rows that had to leave before the end
 	tooEarlyToSay := !atEnd && forced < enoughRows
-	fewStrained := float64(d.late.count+d.barely)/float64(forced) <= mostStrained
+	fewStrained := float64(d.late.count+d.nearlyLate)/float64(forced) <= mostStrained
 	if d.streak < enoughRows && (fewStrained || tooEarlyToSay) {
 		return nil
 	}

@@ -46,7 +46,9 @@ func (n *number) length(unit scale) (instant, error) {
 // speltDuration reads the likes of 12ms, 1m30s, PT1.5S, 00:00:01.5 and 2 days 00:00:01.
 func (n *number) speltDuration(c *column) (instant, error) {
 	var sum instant
-	for text := bytes.TrimPrefix(c.cell, []byte("PT")); ; {
+	text := bytes.TrimPrefix(c.cell, []byte("PT"))
+	for {
+		// The next number is text[:i], and its unit text[i:j].
 		i := 0
 		for i < len(text) && !isUnitLetter(text[i:]) {
 			i++
@@ -81,7 +83,10 @@ func isUnitLetter(text []byte) bool {
 	return isLetter(text[0]) || bytes.HasPrefix(text, []byte("µ")) || bytes.HasPrefix(text, []byte("μ"))
 }
 
-func isLetter(b byte) bool { return (b|0x20)-'a' < 26 }
+func isLetter(b byte) bool { return lower(b) >= 'a' && lower(b) <= 'z' }
+
+// lower returns an ASCII letter in lower case. It makes a letter of no other byte.
+func lower(b byte) byte { return b | ('a' - 'A') }
 
 // cutClock reads h:mm or h:mm:ss with any decimals, and returns how many of the
 // three fields it found, or 0.

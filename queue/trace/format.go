@@ -159,7 +159,7 @@ func (f *Format) checkOptions() error {
 		return keyErrorf("date_order", `%q is not an order: use "dmy" or "mdy"`, f.DateOrder)
 	case f.Decimal != "" && f.Decimal != "." && f.Decimal != ",":
 		return keyErrorf("decimal", `%q is not a decimal mark: use "." or ","`, f.Decimal)
-	case len(d) > 1 || d != "" && (d[0] >= utf8.RuneSelf || d == `"` || d == "\n" || d == "\r"):
+	case len(d) > 1 || !utf8.ValidString(d) || strings.ContainsAny(d, "\"\n\r"):
 		return keyErrorf("delimiter", `%q cannot part columns: use one ASCII character, such as ",", ";" or "\t"`, d)
 	case f.Reorder < 0:
 		return keyErrorf("reorder", "%d is negative: give a number of rows", f.Reorder)

@@ -27,7 +27,8 @@ func guessHeader(l *lines, delimiter string) (names []string, line int, err erro
 		if bytes.IndexByte(text, 0) >= 0 {
 			return nil, 0, input.Errorf(l.name, "is not text: save the log as CSV or JSON Lines")
 		}
-		head, numbers = append(head, bytes.Clone(text)), append(numbers, number)
+		head = append(head, bytes.Clone(text))
+		numbers = append(numbers, number)
 	}
 	rows, width := likeliestSplit(head, delimiter)
 	most := -1
@@ -57,7 +58,8 @@ func namesValues(names []string, rows [][]string) bool {
 			return false
 		}
 		values := count(rows, func(row []string) bool { return isValue(row[i]) })
-		if values > 0 && 2*values >= len(rows)-1 && isWord(name) && strings.ContainsFunc(name, unicode.IsLetter) {
+		holdsValues := values > 0 && 2*values >= len(rows)-1 // in half of the rows but the header
+		if holdsValues && isWord(name) && strings.ContainsFunc(name, unicode.IsLetter) {
 			labels++
 		}
 	}
@@ -85,7 +87,7 @@ func likeliestSplit(head [][]byte, delimiter string) (best [][]string, width int
 			widths[n]++
 			score := widths[n]
 			if n > 1 {
-				score += len(head)
+				score += len(head) // so that any split beats a single column
 			}
 			if score > bestScore {
 				best, width, bestScore = rows, n, score
@@ -97,7 +99,7 @@ func likeliestSplit(head [][]byte, delimiter string) (best [][]string, width int
 
 func isValue(text string) bool {
 	_, isStamp := parseStamp([]byte(text))
-	return isStamp || isNumber([]byte(text))
+	return isStamp || new(number).parseEither([]byte(text))
 }
 
 func isWord(text string) bool { return text != "" && !isValue(text) }

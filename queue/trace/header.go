@@ -12,21 +12,31 @@ import (
 )
 
 const (
-	headerLines = 200 // the header is among the first so many lines
-	delimiters  = "\t;|, "
+	// headerLines is how far into a log its header is looked for. Fewer would miss one
+	// below a long preamble, and more make a stream wait longer for its refusal.
+	headerLines = 200
+	// delimiters are tried in this order: the later ones also occur within values.
+	delimiters = "\t;|, "
 )
 
-// newScanner reads up to the first row, and finds the columns.
-func newScanner(l *lines, columns []*column, delimiter string) (scanner, error) {
-	if isJSON, err := skipToJSON(l, columns, &delimiter); err != nil {
+// detectScanner finds out whether a log is JSON Lines or a table with a header. It
+// finds the columns, and reads up to the first row.
+func detectScanner(l *lines, columns []*column, delimiter string) (scanner, error) {
+	isJSON, delimiter, err := skipToJSON(l, columns, delimiter)
+	if err != nil {
 		return nil, err
-	} else if isJSON {
+	}
+	if isJSON {
 		return newObjects(l, columns, 0)
 	}
 	t := &table{lines: l, columns: columns}
 	header := t.findHeader(delimiter)
 	if header == 0 {
-		return nil, t.whyNoHeader(delimiter)
+		names, line, err := guessHeader(l, delimiter)
+		if err != nil {
+			return nil, err
+		}
+		return nil, whyNotBound(l.place(line), columns, names)
 	}
 	return t, l.skipTo(header + 1)
 }
@@ -35,7 +45,7 @@ func newScanner(l *lines, columns []*column, delimiter string) (scanner, error) 
 // comment or a line of words may be the header, but also a title that happens
 // to mention the columns: so it counts only if no plainer one follows soon.
 func (t *table) findHeader(delimiter string) (header int) {
-	const soon = 20
+	const soon = 20 // lines: more than a title takes
 	for number := range t.lines.ahead(headerLines) {
 		line, err := nextHeading(t.lines)
 		if err != nil || header > 0 && number > header+soon {
@@ -54,7 +64,7 @@ func (t *table) findHeader(delimiter string) (header int) {
 // nextHeading reads a row that may be a header: a line, or a few if a name in
 // quotes is wrapped.
 func nextHeading(l *lines) ([]byte, error) {
-	const most = 16
+	const most = 16 // lines: beyond these, the quote is a stray one
 	text, err := l.next()
 	for err == nil && bytes.Count(text, []byte(`"`))%2 == 1 {
 		text, err = l.extend()
@@ -136,14 +146,6 @@ func (t *table) redeclare(directive []byte) {
 	}
 }
 
-func (t *table) whyNoHeader(delimiter string) error {
-	names, line, err := guessHeader(t.lines, delimiter)
-	if err != nil {
-		return err
-	}
-	return whyNotBound(t.lines.place(line), t.columns, names)
-}
-
 // newHeadless returns the scanner of a table whose columns have the given names.
 // It takes the delimiter from the given line, or else from the first row.
 func newHeadless(l *lines, columns []*column, names []string, delimiter string, line int) (*table, error) {
@@ -155,8 +157,11 @@ func newHeadless(l *lines, columns []*column, names []string, delimiter string, 
 		if trial.split(sample, false) != nil || len(trial.fields) == 1 {
 			continue
 		}
-		// Dates and words hold spaces too, so those come last, and must fit better.
-		if off := max(len(trial.fields)-t.width, t.width-len(trial.fields)); off < nearest && (d != ' ' || line == 0 || nearest == math.MaxInt) {
+		// Dates and words hold spaces too. So in a tool's log, spaces count only if nothing else splits the line.
+		if d == ' ' && line > 0 && nearest < math.MaxInt {
+			break
+		}
+		if off := max(len(trial.fields)-t.width, t.width-len(trial.fields)); off < nearest {
 			t.delimiter, nearest = d, off
 		}
 	}
@@ -176,23 +181,26 @@ func noJobs(name string) error {
 }
 
 // skipToJSON reports whether the log is JSON Lines, and if so reads up to its
-// first object. A first line such as Excel's sep=; sets the delimiter.
-func skipToJSON(l *lines, columns []*column, delimiter *string) (bool, error) {
-	candidate, first := table{columns: columns}, 0
+// first object. If no delimiter is given, a line such as Excel's sep=; may name one.
+func skipToJSON(l *lines, columns []*column, given string) (isJSON bool, delimiter string, err error) {
+	delimiter = given
+	trial := table{columns: columns}
+	first := 0 // the line of the first object
 	for number := range l.ahead(headerLines) {
 		line, err := l.next()
 		if err != nil {
 			break
 		}
-		if d, ok := strings.CutPrefix(strings.Trim(string(line), `" `), "sep="); ok && d != "" && *delimiter == "" {
-			*delimiter = d[:1]
+		if d, ok := strings.CutPrefix(strings.Trim(string(line), `" `), "sep="); ok && d != "" && delimiter == "" {
+			delimiter = d[:1]
 		}
 		if beginsJSON(line) {
 			first = number
-		}
-		if first > 0 || len(columns) > 0 && candidate.bindLine(line, *delimiter) && !isRemark(line) {
 			break
 		}
+		if len(columns) > 0 && trial.bindLine(line, delimiter) && !isRemark(line) {
+			break // at a table's header
+		}
 	}
-	return first > 0, l.skipTo(first)
+	return first > 0, delimiter, l.skipTo(first)
 }

@@ -55,25 +55,21 @@ type scale struct {
 // instant returns so many units. It fails if that is out of range.
 func (n *number) instant(unit scale) (instant, bool) {
 	var t instant
-	place := n.point + unit.exponent // digits before the decimal point
-	digits := n.digits
-	if place >= 0 && place <= min(len(digits), decimal.Places) { // as nearly always
-		t.sec, _ = decimal.Whole(digits[:place])
-		t.atto, _ = decimal.Fraction(digits[place:])
-		digits = nil
-	}
-	for _, digit := range digits {
-		d := int64(digit - '0')
-		place--
-		switch {
-		case place >= len(decimal.Pow10) && d > 0, place == len(decimal.Pow10)-1 && d > 2:
+	point := n.point + unit.exponent // digits before the decimal point
+	for i := range point {
+		if t.sec > maxSeconds/10 {
 			return t, false
-		case place >= len(decimal.Pow10):
-		case place >= 0:
-			t.sec += d * decimal.Pow10[place]
-		case place >= -decimal.Places:
-			t.atto += d * decimal.Pow10[decimal.Places+place]
 		}
+		t.sec *= 10
+		if i < len(n.digits) {
+			t.sec += int64(n.digits[i] - '0')
+		}
+	}
+	if point < 0 {
+		t.atto, _ = decimal.Fraction(n.digits)
+		t.atto /= decimal.Pow10[min(-point, decimal.Places)]
+	} else if point < len(n.digits) {
+		t.atto, _ = decimal.Fraction(n.digits[point:])
 	}
 	if unit.factor > 1 {
 		if t.sec > maxSeconds/unit.factor {

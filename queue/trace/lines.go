@@ -19,8 +19,10 @@ const MaxLine = 1 << 20
 const maxDocument = 64 << 20
 
 const (
+	// blockSize is the bytes of one read. Less takes more system calls, and more leaves the cache.
 	blockSize = 64 << 10
-	maxAhead  = 16 << 20 // bytes that are searched for what settles a question
+	// maxAhead is the bytes that are searched for what settles a question. All are held in memory.
+	maxAhead = 16 << 20
 )
 
 // lines splits text at LF, CRLF or CR. Unlike a bufio.Scanner it can look ahead
@@ -137,12 +139,15 @@ func (l *lines) fill() {
 		keep = *l.bookmark
 	}
 	if n := keep.offset - l.dropped; n > 0 {
-		l.buf, l.whole, l.dropped = slices.Delete(l.buf, 0, n), l.whole-n, keep.offset
+		l.buf = slices.Delete(l.buf, 0, n)
+		l.whole -= n
+		l.dropped += n
 	}
 	l.buf = slices.Grow(l.buf, blockSize)
 	old := len(l.buf)
 	n, err := l.text.Read(l.buf[old : old+blockSize])
-	l.buf = l.buf[:old+l.unifyEnds(l.buf[old:old+n])]
+	n = l.unifyEnds(l.buf[old : old+n])
+	l.buf = l.buf[:old+n]
 	if i := bytes.LastIndexByte(l.buf[old:], '\n'); i >= 0 {
 		l.whole = old + i + 1
 	}

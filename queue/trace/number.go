@@ -32,7 +32,7 @@ func (n *number) parse(text []byte, mark byte) bool {
 		fraction, text = cutDigits(text[1:])
 		n.digits = append(n.digits, fraction...)
 	}
-	if len(text) > 0 && text[0]|0x20 == 'e' {
+	if len(text) > 0 && lower(text[0]) == 'e' {
 		signless, negative := cutSign(text[1:])
 		exponent, rest := cutDigits(signless)
 		if len(exponent) < 1 || len(exponent) > 4 {
@@ -70,7 +70,9 @@ func (n *number) parseThousands(text []byte, mark byte) []byte {
 // float returns the nearest float64. It fails if that is infinite.
 func (n *number) float() (float64, bool) {
 	var x float64
-	if decimals := len(n.digits) - n.point; len(n.digits) <= 15 && decimals >= 0 && decimals < len(decimal.Pow10) {
+	const exactDigits = 15 // so many always fit a float64
+	decimals := len(n.digits) - n.point
+	if len(n.digits) <= exactDigits && decimals >= 0 && decimals < len(decimal.Pow10) {
 		x = float64(atoi(n.digits)) / float64(decimal.Pow10[decimals]) // both are exact
 	} else {
 		text := strconv.AppendInt(append(n.digits, 'e'), int64(-decimals), 10)
@@ -88,6 +90,9 @@ func (n *number) readings(text []byte) (withPoint, withComma bool) {
 	return n.parse(text, '.'), n.parse(text, ',')
 }
 
+// parseEither reads text with a decimal point, or else with a decimal comma.
+func (n *number) parseEither(text []byte) bool { return n.parse(text, '.') || n.parse(text, ',') }
+
 // markShown returns the decimal mark that text proves, or 0.
 func (n *number) markShown(text []byte) byte {
 	switch withPoint, withComma := n.readings(text); {
@@ -97,11 +102,6 @@ func (n *number) markShown(text []byte) byte {
 		return '.'
 	}
 	return ','
-}
-
-func isNumber(text []byte) bool {
-	withPoint, withComma := new(number).readings(text)
-	return withPoint || withComma
 }
 
 const (
@@ -119,8 +119,11 @@ func (n *number) parseIn(c *column, text []byte) error {
 	if len(text) == 0 {
 		return errEmpty
 	}
-	markless := c.mark == 0 && bytes.IndexByte(text, '.') < 0 && bytes.IndexByte(text, ',') < 0
-	if c.mark != 0 && n.parse(text, c.mark) || markless && n.parse(text, '.') {
+	mark := c.mark
+	if mark == 0 && bytes.IndexByte(text, '.') < 0 && bytes.IndexByte(text, ',') < 0 {
+		mark = '.' // either would do
+	}
+	if mark != 0 && n.parse(text, mark) {
 		return nil
 	}
 	switch withPoint, withComma := n.readings(text); {

@@ -38,10 +38,11 @@ type use struct {
 
 const errNoObject flaw = "is not one JSON object"
 
+// These are beyond any usual log. They bound the memory for one whose keys are data, such as ids.
 const (
 	maxPaths = 4096 // that are remembered
-	maxPath  = 256  // bytes in one that is
-	maxDepth = 16
+	maxPath  = 256  // bytes in a path that is remembered
+	maxDepth = 16   // of the objects that are looked into
 )
 
 var (
@@ -116,10 +117,11 @@ func (o *objects) scan() error {
 		o.decoder.Reset(&o.line, lenient...) // not for each line, since it allocates
 	}
 	end := o.decoder.InputOffset() + int64(len(line))
-	o.inStep = line[0] == '{' && o.object() == nil && o.decoder.InputOffset() == end
-	if !o.inStep {
+	o.inStep = false
+	if line[0] != '{' || o.object() != nil || o.decoder.InputOffset() != end {
 		return errNoObject
 	}
+	o.inStep = true
 	return nil
 }
 

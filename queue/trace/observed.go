@@ -23,8 +23,11 @@ func (o *Observed) clear() {
 
 func (o *Observed) add(r *queue.Record, failed bool) {
 	wait, known := r.Wait()
-	o.Sojourn, o.Wait, o.HasWait = append(o.Sojourn, r.End().Sub(r.Arrival)), append(o.Wait, wait), append(o.HasWait, known)
-	o.Failed, o.Theta = append(o.Failed, failed), append(o.Theta, r.Theta...)
+	o.Sojourn = append(o.Sojourn, r.End().Sub(r.Arrival))
+	o.Wait = append(o.Wait, wait)
+	o.HasWait = append(o.HasWait, known)
+	o.Failed = append(o.Failed, failed)
+	o.Theta = append(o.Theta, r.Theta...)
 }
 
 // Summary sums up the jobs that a [Reader] has given.
@@ -61,12 +64,14 @@ func newRerun(m *queue.Model) *rerun {
 	return &rerun{pairs: fit.Pairs{Overtakes: m.Overtakes()}, model: m, replay: queue.NewReplay(m)}
 }
 
+// serve replays the jobs in stretches that share a θ.
 func (r *rerun) serve(jobs *queue.Jobs, observed *Observed) {
 	width := len(observed.Theta) / max(jobs.Len(), 1)
 	theta := func(job int) []float64 { return observed.Theta[job*width:][:width] }
 	for from, to := 0, 0; from < jobs.Len(); from = to {
 		for ; to < jobs.Len() && slices.Equal(theta(from), theta(to)); to++ {
-			r.pairs.Expect(fit.Job{Wait: observed.Wait[to], Service: observed.Sojourn[to] - observed.Wait[to], Startless: !observed.HasWait[to]})
+			wait := observed.Wait[to]
+			r.pairs.Expect(fit.Job{Wait: wait, Service: observed.Sojourn[to] - wait, Startless: !observed.HasWait[to]})
 		}
 		part := jobs.Slice(from, to)
 		if r.setting == nil {

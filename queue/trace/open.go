@@ -54,26 +54,26 @@ var binaries = []struct{ magic, what string }{
 	{"BZh91AY", "compressed with bzip2: unpack it, or use gzip"},
 }
 
-// lines returns the source's text, unpacked and decoded.
-func (s source) lines() (*lines, error) {
-	raw := bufio.NewReaderSize(s, blockSize)
+// decodeLines returns the text of a log's bytes, unpacked and decoded.
+func decodeLines(r io.Reader, name string) (*lines, error) {
+	raw := bufio.NewReaderSize(r, blockSize)
 	if _, err := raw.Peek(2); err != nil && !errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("%s: %w", s.name, err)
+		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	head, _ := raw.Peek(raw.Buffered())
 	for _, b := range binaries {
 		if bytes.HasPrefix(head, []byte(b.magic)) {
-			return nil, input.Errorf(s.name, "is %s", b.what)
+			return nil, input.Errorf(name, "is %s", b.what)
 		}
 	}
 	if !bytes.HasPrefix(head, []byte("\x1F\x8B")) {
-		return newLines(input.Decode(raw), s.name), nil
+		return newLines(input.Decode(raw), name), nil
 	}
 	unpacked, err := gzip.NewReader(raw)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", s.name, damaged(err))
+		return nil, fmt.Errorf("%s: %w", name, damaged(err))
 	}
-	return newLines(input.Decode(archive{unpacked}), s.name), nil
+	return newLines(input.Decode(archive{unpacked}), name), nil
 }
 
 // archive blames the input for a gzip stream that cannot be unpacked.

@@ -242,11 +242,12 @@ func (p *parser) work(c *column) (float64, error) {
 		return 0, err
 	case x < 0:
 		return 0, errNegative
-	case x > 0 && (spelt && c.plain || !spelt && c.spelt):
+	case x == 0: // which is the same in any unit
+		return x, nil
+	case spelt && c.plain, !spelt && c.spelt:
 		return 0, errMixedAmount
-	case x > 0:
-		c.plain, c.spelt = !spelt, spelt
 	}
+	c.plain, c.spelt = !spelt, spelt
 	return x, nil
 }
 
@@ -275,7 +276,7 @@ func (p *parser) name(c *column) (string, error) {
 	}
 	name, ok := p.names[string(c.cell)]
 	if !ok {
-		if len(p.names) >= 4*queue.MaxLines {
+		if len(p.names) >= 4*queue.MaxLines { // far more than are followed at once
 			clear(p.names)
 		}
 		name = string(c.cell)

@@ -83,7 +83,7 @@ func cutMilliseconds(text []byte) (label, number, rest []byte) {
 	}
 	word = bytes.Trim(word, `",`)
 	whole, after := cutDigits(word)
-	if len(whole) == 0 || len(after) != len(".000") || after[0] != '.' || !isDigit(after[1]) || !isDigit(after[2]) || !isDigit(after[3]) {
+	if len(whole) == 0 || len(after) != len(".000") || after[0] != '.' || !isDigits(after[1:]) {
 		return nil, nil, rest
 	}
 	return label, word, rest

@@ -16,16 +16,17 @@ type profile struct {
 	words []string
 	taken bool // it has been given a role
 
-	cells, numbers, durations float64
-	stamps, days, clocks      float64 // times, and of those the ones that are only a date or only a time of day
+	// Counts of the cells that are not empty:
+	cells, numbers, durations, stamps float64
+	days, clocks                      float64 // stamps that are only a date, or only a time of day
 
-	// Of the numbers:
-	epochs, fractions, belowOne, tenOrMore, statuses, falls float64
-	previous                                                float64
-	epochUnit                                               Unit // of the first
+	// Counts of the numbers:
+	epochs, fractions, belowOne, tenOrMore, statuses float64
+	falls                                            float64 // below the one before
+
+	previous  float64 // number
+	epochUnit Unit    // of the first number
 }
-
-func newProfile(name string) *profile { return &profile{name: name, words: wordsOf(name)} }
 
 func (p *profile) add(cell []byte) {
 	if len(cell) == 0 {
@@ -34,7 +35,7 @@ func (p *profile) add(cell []byte) {
 	p.cells++
 	var n number
 	isDay := isDigits(cell) && !isCount(cell)
-	if !isCompact(cell) && !isDay && (n.parse(cell, '.') || n.parse(cell, ',')) {
+	if !isCompact(cell) && !isDay && n.parseEither(cell) {
 		p.addNumber(&n)
 		return
 	}
@@ -91,8 +92,11 @@ func (p *profile) isMeasure() bool {
 		return false
 	}
 	for i, word := range p.words {
-		if slices.Contains(notMeasures, word) || i == len(p.words)-1 && slices.Contains(notMeasuresAtEnd, word) ||
-			len(p.words) == 1 && slices.Contains(partsOfAClock, word) {
+		last, alone := i == len(p.words)-1, len(p.words) == 1
+		switch {
+		case slices.Contains(notMeasures, word),
+			last && slices.Contains(notMeasuresAtEnd, word),
+			alone && slices.Contains(partsOfAClock, word):
 			return false
 		}
 	}
@@ -109,7 +113,7 @@ func (p *profile) isTime() bool {
 	return p.isDate() || p.mostly(p.numbers) && p.isMeasure() && !p.isSojourn()
 }
 
-// isOrdered reports whether the numbers mostly rise, or mostly fall, as the times of a log do.
+// isOrdered reports whether three in four numbers rise, or three in four fall, as the times of a log do.
 func (p *profile) isOrdered() bool { return 4*p.falls < p.numbers || 4*p.falls > 3*(p.numbers-1) }
 
 func (p *profile) isAmount() bool { return p.mostly(p.numbers-p.epochs+p.durations) && p.isMeasure() }
@@ -126,11 +130,12 @@ func (p *profile) isSojourn() bool {
 	return slices.ContainsFunc(plain, p.suggests) || p.isMeasured() && slices.ContainsFunc(withUnit, p.suggests)
 }
 
-func (p *profile) isLabel() bool { return p.cells > 0 }
+func (p *profile) isFilled() bool { return p.cells > 0 }
 
 // suggests reports whether the name has hint for a word or, if hint is long, in it.
 func (p *profile) suggests(hint string) bool {
-	return hint == "" || slices.Contains(p.words, hint) || len(hint) > 4 && strings.Contains(fold(p.name), hint)
+	const short = 4 // letters: such a hint is in other words by chance, as "end" is in "backend"
+	return hint == "" || slices.Contains(p.words, hint) || len(hint) > short && strings.Contains(fold(p.name), hint)
 }
 
 // unit returns the unit of a column of times, or "" if it needs none.

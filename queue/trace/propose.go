@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -9,7 +10,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/thetad/thetad/internal/base/input"
 )
@@ -101,7 +102,7 @@ func propose(from source) (Proposal, error) {
 }
 
 func readSample(from source) (*sample, error) {
-	l, err := from.lines()
+	l, err := decodeLines(from, from.name)
 	if err != nil {
 		return nil, err
 	}
@@ -113,9 +114,10 @@ func readSample(from source) (*sample, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		// An indented document is of no use in part.
-		s.partial = (l.row.line > sampleLines || len(s.text) > maxAhead) && !bytes.HasPrefix(s.text, []byte("{\n")) || len(s.text) > maxDocument
-		if s.partial {
+		enough := l.row.line > sampleLines || len(s.text) > maxAhead
+		indented := bytes.HasPrefix(s.text, []byte("{\n")) // such a document is of no use in part
+		if enough && !indented || len(s.text) > maxDocument {
+			s.partial = true
 			return s, nil
 		}
 		s.text = append(append(s.text, line...), '\n')
@@ -135,7 +137,7 @@ func (p *Proposal) chooseColumns(s *sample) (err error) {
 	if err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(c.profiles, (*profile).isLabel) {
+	if !slices.ContainsFunc(c.profiles, (*profile).isFilled) {
 		return noJobs(s.name)
 	}
 	p.Format = c.choose()
@@ -175,7 +177,9 @@ func (s *sample) rows(f Format) (rows []row, err error) {
 	if !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	sortByArrival(rows)
+	slices.SortStableFunc(rows, func(a, b row) int {
+		return cmp.Or(cmp.Compare(a.Arrival.Sub(b.Arrival), 0), compareVisits(a.Visits[0], b.Visits[0]))
+	})
 	return rows, nil
 }
 
@@ -196,10 +200,11 @@ func (p *Proposal) doubtSeveral(s *sample, d *dialect) {
 }
 
 func columnNames(l *lines) ([]string, error) {
-	var delimiter string
-	if isJSON, err := skipToJSON(l, nil, &delimiter); err != nil {
+	isJSON, delimiter, err := skipToJSON(l, nil, "")
+	if err != nil {
 		return nil, err
-	} else if isJSON {
+	}
+	if isJSON {
 		o := objects{lines: l, uses: uses{}}
 		return o.survey(func([]string) bool { return false })
 	}
@@ -214,17 +219,20 @@ func profileColumns(l *lines, names []string) ([]*profile, error) {
 	var profiles []*profile
 	for _, name := range names[:min(len(names), most)] {
 		if len(matches(names, name)) == 1 {
-			columns, profiles = append(columns, &column{name: name}), append(profiles, newProfile(name))
+			columns = append(columns, &column{name: name})
+			profiles = append(profiles, &profile{name: name, words: wordsOf(name)})
 		}
 	}
-	s, err := newScanner(l, columns, "")
+	s, err := detectScanner(l, columns, "")
 	if err != nil {
 		return nil, err
 	}
 	for range most {
-		if err := s.scan(); errors.Is(err, io.EOF) {
+		err := s.scan()
+		if errors.Is(err, io.EOF) {
 			break
-		} else if err == nil {
+		}
+		if err == nil {
 			for i, c := range columns {
 				profiles[i].add(c.cell)
 			}
@@ -257,20 +265,24 @@ func (p *Proposal) measure(s *sample) error {
 		} else if err != nil {
 			return err
 		}
-		work, sojourns = append(work, jobs.Work...), append(sojourns, r.Observed().Sojourn...)
+		work = append(work, jobs.Work...)
+		sojourns = append(sojourns, r.Observed().Sojourn...)
 	}
 	summary, sizes := r.Summary(), work
 	if p.Timed {
 		sizes = sojourns
 	}
-	p.Rows, p.Failed, p.Span, p.ArrivalRate = summary.Jobs, summary.Failed, summary.Span, summary.ArrivalRate()
-	p.MeanWork, p.Mean, p.Warnings = mean(work), mean(sizes), r.Warnings()
+	p.Rows, p.Failed = summary.Jobs, summary.Failed
+	p.Span, p.ArrivalRate = summary.Span, summary.ArrivalRate()
+	p.MeanWork, p.Mean = stat.Mean(work, nil), stat.Mean(sizes, nil)
+	p.Warnings = r.Warnings()
 	slices.Sort(sizes)
 	p.P99 = sizes[(99*len(sizes)-1)/100]
 	const tooSlow = 5 // seconds, for the median request to a web server
-	if median := sizes[len(sizes)/2]; r.rows.dialect.unitSetBy != "" && r.rows.parser.sojourn.plain && median > tooSlow {
+	median, option := sizes[len(sizes)/2], r.rows.dialect.unitSetBy
+	if option != "" && r.rows.parser.sojourn.plain && median > tooSlow {
 		p.Doubts = append(p.Doubts, fmt.Sprintf("the median duration is %.4g, which may not be seconds: set %sduration_unit to that of %s",
-			median, keyPrefix, r.rows.dialect.unitSetBy))
+			median, keyPrefix, option))
 	}
 	p.Format.DateOrder = r.rows.parser.calendar.order
 	if slices.ContainsFunc(r.rows.parser.columns, func(c *column) bool { return c.mark == ',' }) {
@@ -278,5 +290,3 @@ func (p *Proposal) measure(s *sample) error {
 	}
 	return nil
 }
-
-func mean(values []float64) float64 { return floats.Sum(values) / float64(len(values)) }

@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"math"
 
@@ -76,26 +77,23 @@ func (r *Rows) findMark(col *column, cell []byte) (mark byte) {
 	// A point is a decimal point unless the log comes from where commas are:
 	// semicolons suggest that, and tabs leave it possible.
 	lines, presumed := math.MaxInt, byte(0)
-	if t, isTable := r.scanner.(*table); bytes.IndexByte(cell, ',') < 0 {
-		if !isTable || t.delimiter == ',' {
-			return '.'
-		} else if t.delimiter != ';' {
-			lines, presumed = 100, '.'
-		}
+	switch t, isTable := r.scanner.(*table); {
+	case bytes.IndexByte(cell, ',') >= 0:
+	case !isTable || t.delimiter == ',':
+		return '.'
+	case t.delimiter != ';':
+		lines, presumed = enoughRows, '.'
 	}
 	var n number
 	r.search(lines, func(c *column) bool {
 		if c == col {
-			mark = n.markShown(bytes.TrimRight(c.cell, "nuµmsec "))
+			mark = n.markShown(bytes.TrimRight(c.cell, "nuµmsec ")) // without a unit
 		} else if c.kind != kindName {
 			mark = n.markShown(c.cell)
 		}
 		return mark != 0
 	})
-	if mark == 0 {
-		return presumed
-	}
-	return mark
+	return cmp.Or(mark, presumed)
 }
 
 // findOrder returns the order of day and month, or "".

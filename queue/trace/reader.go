@@ -64,7 +64,7 @@ func NewReader(r io.Reader, name string, f Format, m *queue.Model) (*Reader, err
 }
 
 func newReader(s source, f Format, m *queue.Model) (*Reader, error) {
-	l, err := s.lines()
+	l, err := decodeLines(s, s.name)
 	if err != nil {
 		return nil, err
 	}
@@ -205,7 +205,11 @@ func (r *Reader) Warnings() []string {
 // Fits reports whether the model explains the log so far. If not, [Reader.Warnings] says why.
 func (r *Reader) Fits() bool {
 	t := r.rerun
-	return t == nil || t.Agrees() && (t.Replayed.N < enoughRows || t.Misfit(t.model.Stages()) <= fit.MostError)
+	if t == nil {
+		return true
+	}
+	jobByJob := t.Replayed.N < enoughRows || t.Misfit(t.model.Stages()) <= fit.MostError
+	return t.Agrees() && jobByJob
 }
 
 // Close closes the file that [Open] opened.

@@ -38,7 +38,8 @@ func recognize(l *lines, name string) (found recognized, err error) {
 	if err := refuseDocuments(l); err != nil {
 		return found, err
 	}
-	var headed bool // a line above may be a header
+	named := name != Auto
+	headed := false // a line above may be a header
 	for number := range l.ahead(recognizeLines) {
 		line, err := l.next()
 		if errors.Is(err, io.EOF) {
@@ -50,25 +51,27 @@ func recognize(l *lines, name string) (found recognized, err error) {
 		headings := headingsIn(line)
 		for i := range dialects {
 			d := &dialects[i]
-			// Bare numbers under a header are whatever that says.
-			if name != Auto && name != d.name || name == Auto && headed && d.columns != nil {
+			if named && d.name != name {
 				continue
 			}
-			names, fits := d.fits(line, headings, name != Auto)
+			if !named && headed && d.columns != nil {
+				continue // bare numbers under a header are whatever that says
+			}
+			names, fits := d.fits(line, headings, named)
 			if fits && d.lacks != "" {
 				return found, input.Errorf(l.name, "%s", d.lacks)
 			} else if fits {
 				return recognized{d, number, names, beginsJSON(line)}, nil
 			}
 		}
-		headed = !isRemark(line) && slices.ContainsFunc(headings, isHeading) || headed
+		headed = headed || !isRemark(line) && slices.ContainsFunc(headings, isHeading)
 	}
 	return found, nil
 }
 
-// isHeading reports whether names are enough for the header of a format that has none, and all words.
+// isHeading reports whether names could head the rows of a tool that writes no header.
 func isHeading(names []string) bool {
-	const fewest = 6
+	const fewest = 6 // columns, as pgbench has
 	return len(names) >= fewest && count(names, isWord) == len(names)
 }
 
@@ -181,32 +184,4 @@ func (r recognized) allColumns() []string {
 		}
 	}
 	return names
-}
-
-// scanner returns the scanner of a log that has been recognized.
-func (r recognized) scanner(l *lines, columns []*column, delimiter string) (scanner, error) {
-	switch {
-	case r.templates != nil:
-		return newTemplates(l, r.dialect, columns)
-	case r.spans:
-		return newSpans(l, columns), nil
-	case r.columns != nil:
-		t, err := newHeadless(l, columns, r.columns, delimiter, r.line)
-		t.ragged = true
-		return t, err
-	}
-	if r.isJSON {
-		o, err := newObjects(l, columns, r.line)
-		o.mixed = r.mixed
-		return o, err
-	}
-	if err := l.skipTo(r.line); err != nil {
-		return nil, err
-	}
-	t := &table{lines: l, columns: columns}
-	header, err := l.next()
-	if err == nil && !t.bindLine(header, delimiter) {
-		err = whyNotBound(l.place(r.line), columns, r.names)
-	}
-	return t, err
 }

@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"time"
 
+	"github.com/thetad/thetad/internal/base/decimal"
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/queue"
 )
@@ -47,7 +47,7 @@ func NewRows(r io.Reader, name string, f Format) (*Rows, error) {
 	if err := f.checkOptions(); err != nil {
 		return nil, err
 	}
-	l, err := source{ReadCloser: io.NopCloser(r), name: name}.lines()
+	l, err := decodeLines(r, name)
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +71,7 @@ func newRows(l *lines, f Format, m *queue.Model) (*Rows, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.scanner, err = found.scannerFor(l, &f, r.parser.logged)
+	r.scanner, err = newScanner(l, &f, found, r.parser.logged)
 	if err != nil {
 		return nil, err
 	}
@@ -97,27 +97,6 @@ func dialectOf(l *lines, f *Format) (recognized, error) {
 	}
 	return found, keyErrorf("arrival",
 		"is not set, and %s is in no format that is known by name: name its columns, as thetad init --from proposes them", l.name)
-}
-
-func (r recognized) scannerFor(l *lines, f *Format, columns []*column) (scanner, error) {
-	switch {
-	case r.name != "":
-		return r.scanner(l, columns, f.Delimiter)
-	case f.Pattern != "":
-		return newPattern(l, f.Pattern, columns)
-	case f.Columns != nil:
-		return newHeadless(l, columns, f.Columns, f.Delimiter, 0)
-	}
-	s, err := newScanner(l, columns, f.Delimiter)
-	if !input.Is(err) {
-		return s, err
-	}
-	// What the log is may say more than which column it lacks.
-	found, refusal := recognize(l, Auto)
-	if refusal == nil && found.dialect != nil && found.signature == nil {
-		refusal = input.Errorf(l.name, "has no header, but is in a known format: set %sformat to %q", keyPrefix, found.name)
-	}
-	return nil, cmp.Or(refusal, err)
 }
 
 // Next returns the next job, which is valid until the next call. At the end its
@@ -172,7 +151,8 @@ func (r *Rows) passOver(reason error) error {
 		r.messages.add(line)
 	case flawed:
 		r.skipped.rows++
-		if cause := r.skipped.add(line, p.culprit, f, nil); r.OnSkip != nil && isPowerOfTen(cause.count) {
+		cause := r.skipped.add(line, p.culprit, f, nil)
+		if r.OnSkip != nil && slices.Contains(decimal.Pow10[:], int64(cause.count)) {
 			r.OnSkip(r.skipped.warning(cause))
 		}
 		return r.skipped.judge(false)
@@ -183,8 +163,6 @@ func (r *Rows) passOver(reason error) error {
 	}
 	return nil
 }
-
-func isPowerOfTen(n int) bool { return string(bytes.TrimRight([]byte(strconv.Itoa(n)), "0")) == "1" }
 
 func (r *Rows) scan() error {
 	err := r.scanner.scan()
@@ -224,7 +202,7 @@ func (r *Rows) SkipTo(line int) error {
 // Continue goes on with the log's next file, which need not repeat the header.
 // Lines count from 1 again.
 func (r *Rows) Continue(next io.Reader) error {
-	l, err := source{ReadCloser: io.NopCloser(next), name: r.lines.name}.lines()
+	l, err := decodeLines(next, r.lines.name)
 	if err == nil {
 		*r.lines = *l
 	}
@@ -254,7 +232,8 @@ func (r *Rows) Warnings() []string {
 			}
 		}
 	}
-	if r.skipped.rows >= enoughRows && 3*p.sameSecond > r.skipped.rows {
+	const oneIn = 3 // one row in so many: with more, chance ties would be warned of; with fewer, a quiet service's would not
+	if r.skipped.rows >= enoughRows && oneIn*p.sameSecond > r.skipped.rows {
 		warnf("the times in %s are whole seconds, so its jobs seem to come in bursts and to overlap more than they did: %s",
 			name, cmp.Or(r.dialect.finer, "log fractions of a second"))
 	}

@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"cmp"
 	"slices"
 	"sort"
 
@@ -18,6 +17,9 @@ const (
 	strayJobs = 0.001
 	// slightShortfall is the [fit.Tally.Shortfall] at which a pool is large enough.
 	slightShortfall = 0.03
+	// A count that does not fit grows by one, and by one more for each growth servers.
+	// Larger steps overshoot, and smaller ones take many replays for a large pool.
+	growth = 16
 )
 
 // countServers returns the fewest servers that explain some rows of times, each
@@ -35,17 +37,20 @@ func countServers(rows []row) int {
 	}
 	servers := overlap(rows, margin(rows), func(r *row) queue.Time { return r.Visits[0].End })
 	most := overlap(rows, 0, func(r *row) queue.Time { return r.Arrival }) // with these, nobody waits
-	for allowed := fit.GrossShortfall; servers < most; allowed = slightShortfall {
+	// Only a gross shortfall refutes the proven count. Once it has, a pool must fit well.
+	allowed := fit.GrossShortfall
+	for servers < most {
 		if t := replayWith(rows, servers); t.Agrees() && t.Shortfall() <= allowed {
 			break
 		}
-		servers = min(servers+1+servers/16, most)
+		servers = min(servers+1+servers/growth, most)
+		allowed = slightShortfall
 	}
 	return servers
 }
 
-// overlap returns one more than the most rows of an instance that come before a
-// row, and end over margin seconds after its moment.
+// overlap returns the most jobs that an instance has at once. At each row's moment,
+// those are its own job and the earlier rows' that end over margin seconds later.
 func overlap(rows []row, margin float64, moment func(*row) queue.Time) int {
 	ends, counts := map[string][]float64{}, make([]int, len(rows))
 	for i := range rows {
@@ -57,13 +62,16 @@ func overlap(rows []row, margin float64, moment func(*row) queue.Time) int {
 		ends[r.Instance] = slices.Insert(sorted, after(end), end)
 	}
 	slices.Sort(counts)
-	return min(counts[len(counts)-1-int(strayJobs*float64(len(counts)))]+1, queue.MaxServers)
+	strays := int(strayJobs * float64(len(counts)))
+	others := counts[len(counts)-1-strays]
+	return min(others+1, queue.MaxServers)
 }
 
 // margin returns by how many seconds two times must differ to be told apart. It
 // is negative if they are rounded so coarsely that even a tie is an overlap.
 func margin(rows []row) float64 {
 	var total float64
+	// The largest power of ten, in attoseconds, of which all such times are multiples.
 	var arrivals, ends, sojourns int64 = attos, attos, attos
 	refine := func(step *int64, t instant) {
 		for t.atto%(*step) != 0 {
@@ -78,7 +86,8 @@ func margin(rows []row) float64 {
 		total += sojourn.seconds()
 	}
 	const slack = 1e-6 // against the rounding of floats
-	resolution, mean := float64(max(arrivals, ends, sojourns))/attos, total/float64(len(rows))
+	resolution := float64(max(arrivals, ends, sojourns)) / attos
+	mean := total / float64(len(rows))
 	if len(rows) < enoughRows {
 		resolution = min(resolution, jitter*mean) // a few times may be round by chance
 	}
@@ -104,10 +113,4 @@ func replayWith(rows []row, servers int) *fit.Tally {
 	}
 	rerun.serve(&jobs, &observed)
 	return &rerun.Tally
-}
-
-func sortByArrival(rows []row) {
-	slices.SortStableFunc(rows, func(a, b row) int {
-		return cmp.Or(cmp.Compare(a.Arrival.Sub(b.Arrival), 0), compareVisits(a.Visits[0], b.Visits[0]))
-	})
 }

@@ -72,19 +72,22 @@ func (s *skipped) add(line int, c *column, f flaw, detail error) *cause {
 	case c != nil:
 		first = fmt.Sprintf("%s in column %q %s", quote(string(c.cell)), c.name, f)
 	}
-	s.causes = append(s.causes, cause{c, f, first, sightings{1, [3]int{line}}})
+	fresh := cause{column: c, flaw: f, first: first}
+	fresh.add(line)
+	s.causes = append(s.causes, fresh)
 	return &s.causes[len(s.causes)-1]
 }
 
 // judge returns an error if too many rows have been skipped.
 func (s *skipped) judge(atEnd bool) error {
+	due := atEnd || s.rows >= judgeFrom || s.tolerated == 0
 	switch {
 	case atEnd && s.rows == 0:
 		return noJobs(s.lines.name)
 	case s.count == 0:
 	case atEnd && s.count == s.rows:
 		return s.refuse(", and no row can be read: correct the log, or the columns named in " + strings.TrimSuffix(keyPrefix, "."))
-	case float64(s.count) > s.tolerated*float64(s.rows) && (atEnd || s.rows >= judgeFrom || s.tolerated == 0):
+	case due && float64(s.count) > s.tolerated*float64(s.rows):
 		return s.refuse(fmt.Sprintf("; %d of %d rows cannot be read: correct them, or raise %smax_unreadable from %g to skip them",
 			s.count, s.rows, keyPrefix, s.tolerated))
 	}

@@ -76,7 +76,10 @@ func parseStamp(text []byte) (stamp, bool) {
 // parseISO is a short cut for the commonest spelling, in UTC or with no zone.
 func parseISO(text []byte) (s stamp, ok bool) {
 	const shape = "0000-00-00T00:00:00"
-	if len(text) < len(shape) || text[4] != '-' || text[7] != '-' || text[10] != 'T' && text[10] != ' ' || text[13] != ':' || text[16] != ':' {
+	if len(text) < len(shape) || !beginsAsISO(text) {
+		return s, false
+	}
+	if text[10] != 'T' && text[10] != ' ' || text[13] != ':' || text[16] != ':' {
 		return s, false
 	}
 	ok = true
@@ -87,8 +90,13 @@ func parseISO(text []byte) (s stamp, ok bool) {
 	h, m, sec := two(11), two(14), two(17)
 	atto, zone := cutFraction(text[len(shape):])
 	s.date = date{year: 100*two(0) + two(2), month: two(5), day: two(8)}
-	s.clock, s.hasDate, s.hasClock, s.hasOffset = instant{int64(h*hour + m*60 + sec), atto}, true, true, string(zone) == "Z"
+	s.clock = instant{int64(h*hour + m*60 + sec), atto}
+	s.hasDate, s.hasClock, s.hasOffset = true, true, string(zone) == "Z"
 	return s, ok && h < 24 && m < 60 && sec < 60 && (s.hasOffset || len(zone) == 0)
+}
+
+func beginsAsISO(text []byte) bool {
+	return len(text) >= len("2026-12-18") && text[4] == '-' && text[7] == '-'
 }
 
 func parseAnyStamp(text []byte) (stamp, bool) {
@@ -97,7 +105,7 @@ func parseAnyStamp(text []byte) (stamp, bool) {
 		switch b := text[0]; {
 		case isDigit(b):
 			text, ok = p.cutNumber(text)
-		case b|0x20 == 't' && len(text) > 1 && isDigit(text[1]), b == ' ':
+		case lower(b) == 't' && len(text) > 1 && isDigit(text[1]), b == ' ':
 			text, p.inDate = text[1:], false
 		case isLetter(b):
 			text, ok = p.cutWord(text)
@@ -139,8 +147,9 @@ func (p *stampParser) cutNumber(text []byte) (rest []byte, ok bool) {
 		return text[8:], true
 	case n == 6 && p.count == 3 && !p.hasClock: // 150405
 		h, m, s := atoi(digits[:2]), atoi(digits[2:4]), atoi(digits[4:])
-		p.clock.sec, p.hasClock, p.inDate = h*hour+m*60+s, true, false
+		p.clock.sec = h*hour + m*60 + s
 		p.clock.atto, rest = cutFraction(rest)
+		p.hasClock, p.inDate = true, false
 		return rest, m < 60 && s <= 60
 	case n <= 4 && p.count < 3:
 		p.add(digits)
@@ -178,15 +187,15 @@ func (p *stampParser) cutOffset(text []byte) (rest []byte, ok bool) {
 }
 
 func (p *stampParser) cutWord(text []byte) (rest []byte, ok bool) {
-	var lower [len("september")]byte
+	var letters [len("september")]byte
 	n := 0
 	for ; n < len(text) && isLetter(text[n]); n++ {
-		if n == len(lower) {
+		if n == len(letters) {
 			return nil, false
 		}
-		lower[n] = text[n] | 0x20
+		letters[n] = lower(text[n])
 	}
-	word, rest := lower[:n], text[n:]
+	word, rest := letters[:n], text[n:]
 	if len(rest) >= 2 && n == 1 && bytes.EqualFold(rest[:2], []byte(".m")) { // a.m.
 		word, rest = append(word, 'm'), rest[2:]
 	}

@@ -69,13 +69,17 @@ func (t *table) scan() error {
 // begins like a comment, as #N/A does, has all its fields.
 func (t *table) isFiller(line []byte) bool {
 	if isRemark(line) {
-		return bytes.HasPrefix(bytes.TrimLeft(line, "#/"), []byte(" ")) || bytes.Count(line, []byte{t.delimiter}) < t.width-1 ||
-			bytes.HasPrefix(line, fieldsDirective) || bytes.HasSuffix(firstWord(line), []byte(":"))
+		isProse := bytes.HasPrefix(bytes.TrimLeft(line, "#/"), []byte(" "))
+		isDirective := bytes.HasPrefix(line, fieldsDirective) || bytes.HasSuffix(firstWord(line), []byte(":"))
+		return isProse || isDirective || bytes.Count(line, []byte{t.delimiter}) < t.width-1
 	}
 	if t.headless && t.delimiter != ';' && bytes.HasPrefix(line, []byte(";")) {
 		return true
 	}
-	return len(line) > 0 && !isDigit(line[0]) && len(bytes.TrimLeft(line, "-+|: ")) == 0 && bytes.Contains(line, []byte("---"))
+	if len(line) == 0 || isDigit(line[0]) { // as most rows begin
+		return false
+	}
+	return len(bytes.TrimLeft(line, "-+|: ")) == 0 && bytes.Contains(line, []byte("---"))
 }
 
 func (t *table) emptyFrom(first int) bool {

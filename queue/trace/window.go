@@ -10,6 +10,10 @@ import (
 )
 
 // window holds rows back, and gives them up in order of arrival.
+//
+// It holds a fixed number of rows, where a live run holds its jobs for a time. A log
+// does not say how late its rows may be, and may be shuffled or newest first, while
+// nobody waits for its jobs. A live run must act on a job within seconds.
 type window struct {
 	ordered.Buffer[entry]
 
@@ -40,6 +44,10 @@ type entry struct {
 // shorter log is spared the memory of a full one.
 const longLog = 4096
 
+// usualBytes bounds the visits and settings in a window of the default size. It
+// is enough for rows of two stages, and keeps those of many from taking gigabytes.
+const usualBytes = 32 << 20
+
 // newWindow returns a window of limit rows. If that is 0 it is the default, or
 // fewer where rows are wide.
 func newWindow(p *parser, limit int) *window {
@@ -49,8 +57,9 @@ func newWindow(p *parser, limit int) *window {
 	if slices.ContainsFunc(p.theta, func(c *column) bool { return c != nil }) {
 		w.thetas = len(p.theta)
 	}
-	const budget, visitBytes = 32 << 20, 48
-	w.usual = min(DefaultReorder, budget/(visitBytes*w.stages+8*w.thetas))
+	const visitBytes, floatBytes = 48, 8
+	rowBytes := visitBytes*w.stages + floatBytes*w.thetas
+	w.usual = min(DefaultReorder, usualBytes/rowBytes)
 	w.limit = cmp.Or(limit, w.usual)
 	return w
 }
@@ -99,8 +108,9 @@ func (w *window) store(r *row) int32 {
 func (w *window) pop(r *row) (line int) {
 	e := w.Pop()
 	w.free = append(w.free, e.slot)
-	r.arrival, r.Arrival, r.Station, r.Visits = e.arrival, e.arrival.time(), int(e.station), w.visitsOf(&e)
-	r.failed = e.failed
+	r.arrival, r.Arrival = e.arrival, e.arrival.time()
+	r.Station, r.failed = int(e.station), e.failed
+	r.Visits = w.visitsOf(&e)
 	if w.thetas > 0 {
 		r.Theta = w.thetaOf(&e)
 	}
