@@ -23,6 +23,7 @@ const (
 	// taken for the cause of what follows.
 	stepWarning = 120
 	// An offset ends when the clock jumps forward by as much, give or take this part.
+	// With less, a gap between jobs would hide the jump; with more, a pause would pass for it.
 	sameJump = 0.1
 	// So many clocks are kept however long they are silent, so that a replica that was
 	// cut off is still known when it sends its backlog. They take some ten kilobytes.
@@ -42,11 +43,11 @@ type clocks struct {
 	Jobs    int64          `json:"jobs,omitempty"` // of all instances
 	Spacing retire.Spacing `json:"spacing,omitzero"`
 
-	latest *clock
+	latest *clock // ByInstance[Latest], which spares most jobs a look-up
 }
 
 type clock struct {
-	Used   int64        `json:"used,omitempty"` // the jobs of all instances, at its latest
+	Used   int64        `json:"used,omitempty"` // clocks.Jobs at the instance's latest job
 	Recent []queue.Time `json:"recent"`         // the latest ends that did not lie before Now
 	Now    *queue.Time  `json:"now"`            // the time that all of those have reached
 	// Borrowed says that Now is another instance's, since this one is new.
@@ -56,10 +57,10 @@ type clock struct {
 	Jitter   float64 `json:"jitter"`           // the longest recent jump either way, fading
 
 	Before int     `json:"before,omitempty"` // jobs in a row that ended before Now
-	Jump   float64 `json:"jump,omitempty"`   // by how much they began to
-	Depth  float64 `json:"depth,omitempty"`  // by how much the last of them did
+	Jump   float64 `json:"jump,omitempty"`   // by how many seconds, as they began
+	Depth  float64 `json:"depth,omitempty"`  // and by how many for the last of them
 
-	Behind int        `json:"behind,omitempty"` // jobs in a row that did by more than the lateness
+	Behind int        `json:"behind,omitempty"` // jobs in a row that ended more than the lateness before Now
 	From   queue.Time `json:"from,omitzero"`    // the arrival of the first of those
 }
 
@@ -118,7 +119,8 @@ func (cs *clocks) read(j *job, lateness float64) (offset float64, s standing) {
 		return 0, newEpoch
 	}
 	// The first job behind is made to arrive as the last one before it ended.
-	c.Offset, c.Behind, c.Before = c.lastEnd(lateness).Sub(c.From), 0, 0
+	c.Offset = c.lastEnd(lateness).Sub(c.From)
+	c.Behind, c.Before = 0, 0
 	cs.Stepped, cs.Culprit = new(*c.Now), j.Instance
 	return c.Offset, shifted
 }
@@ -192,9 +194,10 @@ func (c *clock) corrected(t queue.Time) queue.Time {
 	return t.Add(c.Offset)
 }
 
-// ranBack takes by how much a job ended before Now. It reports whether that ends a
-// small step: the times jumped back, and have run on from there to where they were.
-// After a message that was merely late, they jump forward again.
+// ranBack is given by how many seconds a job ended before Now. It reports whether
+// that job completes a small step back of the clock: the times jumped back, and have
+// run on from there to where they were. After a message that was merely late, they
+// jump forward instead.
 func (c *clock) ranBack(depth float64) (stepped bool) {
 	if depth > 0 {
 		c.Before++
@@ -205,7 +208,9 @@ func (c *clock) ranBack(depth float64) (stepped bool) {
 		return false
 	}
 	if c.Before >= stepJobs {
-		stepped = c.Jobs >= jitterJobs && c.Jump > stepFactor*c.Jitter && c.Depth-depth < c.Jump/2
+		unusual := c.Jobs >= jitterJobs && c.Jump > stepFactor*c.Jitter
+		jumpedForward := c.Depth-depth >= c.Jump/2
+		stepped = unusual && !jumpedForward
 		c.Jitter = max(c.Jitter, c.Jump)
 	}
 	c.Before = 0
@@ -213,7 +218,8 @@ func (c *clock) ranBack(depth float64) (stepped bool) {
 }
 
 func (c *clock) advance(end queue.Time) {
-	c.Jobs, c.Jitter = min(c.Jobs+1, jitterJobs), c.Jitter*(1-1.0/jitterJobs)
+	c.Jobs = min(c.Jobs+1, jitterJobs)
+	c.Jitter *= 1 - 1.0/jitterJobs
 	reached, ok := witness(&c.Recent, end)
 	if !ok {
 		return

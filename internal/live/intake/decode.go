@@ -141,8 +141,10 @@ func (d *decoder) unmarshal(text []byte) error {
 	if d.decodeUsual(w, text) {
 		return nil
 	}
-	// The fast decoder works on raw pointers, so it gets only the plainest texts: a
-	// message that crashed it would be read again at every start.
+	// Jobs with stages, times in RFC 3339 or fields of their own come here. With
+	// encoding/json alone, taking them would cost over twice as much. But the fast
+	// decoder works on raw pointers, so it gets only the plainest texts: a message
+	// that crashed it would be read again at every start.
 	if text[len(text)-1] != '}' || bytes.IndexByte(text, '\\') >= 0 || bytes.IndexByte(text, 0) >= 0 || !utf8.Valid(text) {
 		return json.Unmarshal(text, w)
 	}

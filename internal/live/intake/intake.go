@@ -5,7 +5,6 @@ package intake
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,6 +25,9 @@ import (
 // maxHeld bounds the jobs that wait for stragglers, if they have one stage and
 // few parameters. Larger jobs get fewer.
 const maxHeld = 1 << 16
+
+// parametersPerStage is how many parameters take the memory of one stage of a job.
+const parametersPerStage = 6
 
 // Block is what a message has brought.
 type Block struct {
@@ -59,12 +61,14 @@ type Intake struct {
 
 	missing []span // jobs that were held when the state was stored, and are yet to be read again
 	block   Block
-	parts   [][]byte
-	spare   []*job
-	lent    []*job      // to the block
-	scratch *queue.Undo // finds out at once whether a job's θ can be undone
-	scrap   queue.Jobs
-	sound   []float64 // the last θ that it could undo
+	parts   [][]byte // of the message in hand
+	spare   []*job   // to be used again
+	lent    []*job   // to the block, and spare after it
+
+	// A trial finds out whether a job can be undone as it comes, and not only when it is released.
+	trial     *queue.Undo
+	trialJobs queue.Jobs
+	sound     []float64 // the last θ that passed
 }
 
 type state struct {
@@ -99,13 +103,14 @@ func New(c *config.Config, log *zap.Logger) *Intake {
 		state:   state{Producers: producers{}, Published: published{{Theta: c.Start(0)}}},
 		decoder: newDecoder(c),
 		undo:    queue.NewUndo(c.Model),
-		scratch: queue.NewUndo(c.Model),
+		trial:   queue.NewUndo(c.Model),
 		log: log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
-			return zapcore.NewSamplerWithOptions(core, 10*time.Second, 8, 0)
+			const period, most = 10 * time.Second, 8 // lines of a kind: a broken producer must not flood the log
+			return zapcore.NewSamplerWithOptions(core, period, most, 0)
 		})),
 	}
 	in.order = order{
-		limit:   maxHeld / (c.Model.Stages() + len(c.Parameters)/6),
+		limit:   maxHeld / (c.Model.Stages() + len(c.Parameters)/parametersPerStage),
 		held:    ordered.Buffer[*job]{Less: (*job).before},
 		release: in.release,
 		notice:  func(event string) { in.log.Warn(event) },
@@ -153,10 +158,11 @@ func (in *Intake) rejectsMany() bool {
 // Take reads the message at or after [Intake.Next]. The block is valid until the next call.
 func (in *Intake) Take(m bus.Message) *Block {
 	in.block = Block{in.block.Observed[:0], in.block.Released[:0], in.undo}
-	in.spare, in.lent = append(in.spare, in.lent...), in.lent[:0]
+	in.spare = append(in.spare, in.lent...)
+	in.lent = in.lent[:0]
 	in.SkipTo(m.Seq)
 	if m.Seq <= in.state.Position {
-		in.recover(m)
+		in.reread(m)
 		return &in.block
 	}
 	in.state.Position, in.state.Stored = m.Seq, timeOf(m.Stored)
@@ -164,7 +170,8 @@ func (in *Intake) Take(m bus.Message) *Block {
 		return &in.block
 	}
 	in.parts = split(in.parts[:0], m.Data)
-	in.measure(len(in.parts))
+	in.state.Size.AddRecent(float64(len(in.parts)), recentValues)
+	in.estimateLost()
 	if len(in.parts) > client.MaxJobs {
 		in.state.Rejected += int64(len(in.parts))
 		in.log.Warn("rejected a message", zap.Uint64("message", m.Seq),
@@ -232,41 +239,6 @@ func (in *Intake) decode(m bus.Message, i int) (*job, error) {
 	})
 }
 
-// check turns away what is well formed but absurd. One such job would leave the
-// model with a backlog that it never works off.
-func (in *Intake) check(j *job) error {
-	const slack = 1000
-	for i, p := range in.config.Parameters {
-		x := j.Theta[i]
-		if math.Abs(x) > slack*max(math.Abs(p.Min), math.Abs(p.Max)) || p.Min > 0 && x < p.Min/slack {
-			return fmt.Errorf("theta.%s is %g, nowhere near its range [%g, %g]", p.Name, x, p.Min, p.Max)
-		}
-	}
-	// For one station, nothing but θ can be amiss.
-	if !in.config.Experiment && (len(in.config.Model.Stations) > 1 || !slices.Equal(j.Theta, in.sound)) {
-		anonymous := j.Record
-		anonymous.Instance = ""
-		in.scrap.Clear()
-		if err := in.scratch.Append(&in.scrap, &anonymous); err != nil {
-			return err
-		}
-		in.sound = j.Theta
-	}
-
-	const tenMinutes, year = 600, 365 * 86400
-	usual, sojourn, limit := &in.state.Sojourn, j.End().Sub(j.Arrival), float64(year)
-	if usual.N >= 16 {
-		limit = min(limit, max(tenMinutes, 1e4*usual.Value))
-	}
-	if sojourn <= year {
-		usual.AddRecent(min(sojourn, limit), recentValues) // so that a lasting change is soon believed
-	}
-	if sojourn > limit {
-		return fmt.Errorf("end is %.3g s after arrival, out of all proportion: one of the two is wrong", sojourn)
-	}
-	return nil
-}
-
 func (in *Intake) reject(m bus.Message, text []byte, cause error) {
 	in.state.Rejected++
 	if !in.rejectsMany() {
@@ -274,15 +246,18 @@ func (in *Intake) reject(m bus.Message, text []byte, cause error) {
 	}
 	in.state.Rejecting.AddRecent(1, recentValues)
 	if entry := in.log.Check(zap.WarnLevel, "rejected a job"); entry != nil {
+		const shown = 200 // bytes: a usual job is shown whole
 		entry.Write(zap.String("cause", cause.Error()), zap.Uint64("message", m.Seq),
-			zap.ByteString("job", text[:min(len(text), 200)]))
+			zap.ByteString("job", text[:min(len(text), shown)]))
 	}
 }
 
-func (in *Intake) release(j *job, how release) {
-	r := Release{Record: &j.Record, After: len(in.block.Observed), Sojourn: j.End().Sub(j.Arrival), Late: how == late, AfterCut: how == afterCut}
+func (in *Intake) release(j *job, how turn) {
+	r := Release{Record: &j.Record, After: len(in.block.Observed), Late: how == late, AfterCut: how == afterCut}
+	r.Sojourn = j.End().Sub(j.Arrival)
 	r.Wait, r.HasWait = j.Wait()
-	in.block.Released, in.lent = append(in.block.Released, r), append(in.lent, j)
+	in.block.Released = append(in.block.Released, r)
+	in.lent = append(in.lent, j)
 }
 
 // accept counts a valid job. Only replay needs it in order of arrival.

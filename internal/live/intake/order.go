@@ -50,6 +50,10 @@ func (j *job) shift(offset float64) *job {
 // order puts jobs in order of arrival, by their own times alone. A job is held
 // until the front, which is the time that arrivals have reached, is lateness
 // past it.
+//
+// The reader of a log sorts in the same [ordered.Buffer], but holds a fixed number
+// of rows. Here that would keep a quiet service's jobs for hours. From the
+// [queue.Record] on, a log's jobs and live ones take the same way.
 type order struct {
 	orderState
 	lateness float64
@@ -59,7 +63,7 @@ type order struct {
 	ahead  []*job // far beyond the front, or from before there was one
 	behind []*job // far behind their instance's clock, for a reason that is not yet known
 
-	release func(j *job, how release)
+	release func(j *job, how turn)
 	notice  func(event string)
 }
 
@@ -67,17 +71,17 @@ type orderState struct {
 	Recent    []queue.Time `json:"recent"` // the latest arrivals that were not late
 	Front     *queue.Time  `json:"front"`
 	Last      *queue.Time  `json:"last"`           // the latest arrival released since the last cut
-	Waited    int          `json:"waited"`         // jobs since those ahead last had company
-	Idle      int          `json:"idle,omitempty"` // likewise for those behind
+	Waited    int          `json:"waited"`         // jobs since the front last came near one of those ahead
+	Idle      int          `json:"idle,omitempty"` // jobs since the last that was behind
 	Late      int64        `json:"late"`
 	LateShare float64      `json:"late_share,omitempty"` // among the recent jobs
 }
 
-// release says how a job stands to the one released before it.
-type release int
+// A turn says how a job stands to the one released before it.
+type turn int
 
 const (
-	inOrder release = iota
+	inOrder turn = iota
 	late
 	afterCut // the time between them is not known
 )
@@ -85,13 +89,17 @@ const (
 // add takes a job, with what its instance's clock has made of it.
 func (o *order) add(j *job, offset float64, s standing) {
 	if s == behind {
-		o.behind, o.Idle = append(o.behind, j), 0
+		o.behind = append(o.behind, j)
+		o.Idle = 0
 	} else {
 		if s != onTime {
 			o.settle(j.Instance, offset, s == newEpoch)
 		}
 		o.place(j.shift(offset))
-		o.Idle = min(o.Idle+1, abandoned*len(o.behind))
+		o.Idle++
+		if len(o.behind) == 0 {
+			o.Idle = 0
+		}
 	}
 	if o.Idle >= abandoned || len(o.behind) > o.limit {
 		o.releaseBehind()
@@ -209,7 +217,7 @@ func (o *order) cut() {
 	o.orderState = orderState{Late: o.Late}
 }
 
-func (o *order) emit(j *job, how release) {
+func (o *order) emit(j *job, how turn) {
 	o.LateShare = max(o.LateShare*(1-1.0/lateJobs)-1e-12, 0) // it must reach 0, and not linger as a subnormal number
 	if how == late {
 		o.Late++
@@ -221,6 +229,11 @@ func (o *order) emit(j *job, how release) {
 		raise(&o.Last, j.Arrival)
 	}
 	o.release(j, how)
+}
+
+// inHand returns the jobs that have not been released, by the list that they wait in.
+func (o *order) inHand() [lists][]*job {
+	return [lists][]*job{inHeld: o.held.All(), inAhead: o.ahead, inBehind: o.behind}
 }
 
 // before puts the earlier arrival first, and of equals the one reported first.

@@ -20,8 +20,8 @@ func (in *Intake) Next() uint64 {
 // Needed returns the sequence of the oldest message that a restart would read.
 func (in *Intake) Needed() uint64 {
 	oldest := in.Next()
-	for _, list := range [...][]*job{in.order.held.All(), in.order.ahead, in.order.behind} {
-		for _, j := range list {
+	for _, jobs := range in.order.inHand() {
+		for _, j := range jobs {
 			oldest = min(oldest, j.seq)
 		}
 	}
@@ -83,7 +83,7 @@ func (in *Intake) SkipTo(seq uint64) {
 	in.log.Warn("messages left the stream before they were read: raise nats.max_bytes", zap.Int64("messages", messages))
 	s.Position, s.Broken = seq-1, true
 	s.Unsized += messages
-	in.size()
+	in.estimateLost()
 }
 
 func (in *Intake) lose(jobs int) {
@@ -91,15 +91,11 @@ func (in *Intake) lose(jobs int) {
 	in.state.Broken = in.state.Broken || jobs > 0
 }
 
-// measure notes the size of a message.
-func (in *Intake) measure(jobs int) {
-	in.state.Size.AddRecent(float64(jobs), recentValues)
-	in.size()
-}
-
-func (in *Intake) size() {
+// estimateLost turns lost messages into lost jobs, once the size of a usual message is known.
+func (in *Intake) estimateLost() {
 	if s := &in.state; s.Size.N > 0 {
-		s.Lost, s.Unsized = s.Lost+int64(math.Round(float64(s.Unsized)*max(s.Size.Value, 1))), 0
+		s.Lost += int64(math.Round(float64(s.Unsized) * max(s.Size.Value, 1)))
+		s.Unsized = 0
 	}
 }
 

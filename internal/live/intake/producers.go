@@ -6,8 +6,12 @@ import (
 )
 
 const (
-	maxProducers = 2048 // beyond these, the one silent longest is forgotten
-	maxSpans     = 16   // beyond these, a producer's oldest hole is closed
+	// Beyond maxProducers, the one silent longest is forgotten, and its repeats would
+	// count again. More would swell each commit.
+	maxProducers = 2048
+	// Beyond maxSpans, a producer's oldest hole is closed, and a message that comes to
+	// fill it passes for a repeat. More would swell each commit too.
+	maxSpans = 16
 )
 
 // producers remembers which messages of each producer have been seen.

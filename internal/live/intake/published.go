@@ -12,7 +12,8 @@ const (
 	// lookBack is how many seconds before it was stored a job may have started, and
 	// still be taken to run on the wall clock.
 	lookBack = 60
-	// maxChanges bounds the changes of θ that are remembered.
+	// maxChanges bounds the changes of θ that are remembered. With fewer, a backlog's
+	// jobs get the wrong θ; more swell each commit.
 	maxChanges = 256
 )
 

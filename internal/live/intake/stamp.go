@@ -13,7 +13,11 @@ import (
 // maxSeconds is more than any clock shows, and less than an epoch in milliseconds.
 const maxSeconds = 1e12
 
-// stamp is a time in a job message.
+// stamp is a time in a job message: RFC 3339, or seconds.
+//
+// Plain decimals go through package decimal, as a log's do, and so give the same
+// bits. A log's other spellings are not accepted: they take their unit, their zone or
+// their order of day and month from the rows around them, and a job stands alone.
 type stamp struct {
 	queue.Time
 	set bool

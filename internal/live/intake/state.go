@@ -14,27 +14,29 @@ import (
 // The jobs in hand are too many to store, and the stream has them anyway. So the
 // stored state says only which they are, and they are read again.
 
-// A span is consecutive jobs of one message that wait in the same place.
+// A span is consecutive jobs of one message that wait in the same list.
 type span struct {
 	seq          uint64
 	first, count int
-	place        place
+	list         list
 	offset       float64
 }
 
-type place int
+// A list is one of the three in which an [order] keeps jobs. Its numbers are stored.
+type list int
 
 const (
-	inHeld place = iota
+	inHeld list = iota
 	inAhead
 	inBehind
+	lists
 )
 
 type stored struct {
 	state
 	Order orderState  `json:"order"`
 	Undo  *queue.Undo `json:"undo"`
-	// Spans has seq less that of the span before, first, count and place.
+	// Spans has four numbers for each: its seq less that of the span before, first, count and list.
 	Spans [][4]uint64 `json:"spans"`
 	// Offsets has those of the spans' jobs that are not 0, by the index of the span.
 	Offsets map[int]float64 `json:"offsets,omitempty"`
@@ -48,24 +50,29 @@ func (in *Intake) MarshalJSON() ([]byte, error) {
 		if p.offset != 0 {
 			s.Offsets[i] = p.offset
 		}
-		s.Spans = append(s.Spans, [4]uint64{p.seq - seq, uint64(p.first), uint64(p.count), uint64(p.place)})
+		s.Spans = append(s.Spans, [4]uint64{p.seq - seq, uint64(p.first), uint64(p.count), uint64(p.list)})
 		seq = p.seq
 	}
 	return json.Marshal(s)
 }
 
+// next returns the span of the one job that would continue p.
+func (p span) next() span {
+	p.first, p.count = p.first+p.count, 1
+	return p
+}
+
 func (o *order) spans() []span {
 	jobs := make([]span, 0, o.held.Len()+len(o.ahead)+len(o.behind))
-	for at, list := range [...][]*job{inHeld: o.held.All(), inAhead: o.ahead, inBehind: o.behind} {
-		for _, j := range list {
-			jobs = append(jobs, span{j.seq, j.index, 1, place(at), j.offset})
+	for at, waiting := range o.inHand() {
+		for _, j := range waiting {
+			jobs = append(jobs, span{j.seq, j.index, 1, list(at), j.offset})
 		}
 	}
 	slices.SortFunc(jobs, func(a, b span) int { return cmp.Or(cmp.Compare(a.seq, b.seq), a.first-b.first) })
 	spans := jobs[:0]
 	for _, j := range jobs {
-		if n := len(spans) - 1; n >= 0 && spans[n].seq == j.seq && spans[n].place == j.place && spans[n].offset == j.offset &&
-			spans[n].first+spans[n].count == j.first {
+		if n := len(spans) - 1; n >= 0 && spans[n].next() == j {
 			spans[n].count++
 		} else {
 			spans = append(spans, j)
@@ -87,11 +94,12 @@ func (in *Intake) UnmarshalJSON(data []byte) error {
 	}
 	seq := uint64(0)
 	for i, p := range s.Spans {
-		if p[0] > s.Position-seq || p[1] > client.MaxJobs || p[2] > client.MaxJobs || p[3] > uint64(inBehind) {
+		step, first, count, at := p[0], p[1], p[2], p[3]
+		if step > s.Position-seq || first > client.MaxJobs || count > client.MaxJobs || at >= uint64(lists) {
 			return errMisfit
 		}
-		seq += p[0]
-		in.missing = append(in.missing, span{seq, int(p[1]), int(p[2]), place(p[3]), s.Offsets[i]})
+		seq += step
+		in.missing = append(in.missing, span{seq, int(first), int(count), list(at), s.Offsets[i]})
 	}
 	in.state, in.order.orderState = s.state, s.Order
 	return nil
@@ -103,12 +111,16 @@ func (s *stored) fits(parameters int) bool {
 			return false
 		}
 	}
-	return s.Undo != nil && s.Clocks.fits() && s.Producers != nil && len(s.Order.Recent) < witnesses && s.Size.N >= 0 && s.Sojourn.N >= 0 && s.Rejecting.N >= 0 &&
-		len(s.Published) > 0 && !slices.ContainsFunc(s.Published, func(c change) bool { return len(c.Theta) != parameters })
+	if slices.ContainsFunc(s.Published, func(c change) bool { return len(c.Theta) != parameters }) {
+		return false
+	}
+	hasParts := s.Undo != nil && s.Producers != nil && len(s.Published) > 0
+	hasMeans := min(s.Size.N, s.Sojourn.N, s.Rejecting.N) >= 0
+	return hasParts && hasMeans && s.Clocks.fits() && len(s.Order.Recent) < witnesses
 }
 
-// recover takes back the jobs of a message that was read before the restart.
-func (in *Intake) recover(m bus.Message) {
+// reread takes back the jobs of a message that was read before the restart.
+func (in *Intake) reread(m bus.Message) {
 	if len(in.missing) == 0 || in.missing[0].seq != m.Seq {
 		return
 	}
@@ -118,16 +130,19 @@ func (in *Intake) recover(m bus.Message) {
 		for i := p.first; i < p.first+p.count; i++ {
 			if i >= len(in.parts) {
 				in.lose(1)
-			} else if j, err := in.decode(m, i); err != nil {
-				in.lose(1)
-			} else {
-				in.order.putBack(j.shift(p.offset), p.place)
+				continue
 			}
+			j, err := in.decode(m, i)
+			if err != nil {
+				in.lose(1)
+				continue
+			}
+			in.order.putBack(j.shift(p.offset), p.list)
 		}
 	}
 }
 
-func (o *order) putBack(j *job, at place) {
+func (o *order) putBack(j *job, at list) {
 	switch at {
 	case inHeld:
 		o.held.Push(j)

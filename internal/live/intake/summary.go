@@ -12,10 +12,13 @@ import (
 )
 
 const (
+	// maxBuckets is more than a histogram has. It bounds the work that one summary makes.
 	maxBuckets = 1024
-	// atoms is the number of evenly spread sojourns that stand for a bucket.
+	// atoms is the number of evenly spread sojourns that stand for a bucket. With fewer
+	// a percentile moves in steps, and more take longer.
 	atoms = 8
 	// edge is the part at either end of a summary's span that may have had another θ.
+	// With less, the feed's delay in seeing a change would spoil each summary; with more, two settings would mix.
 	edge = 0.1
 )
 
@@ -60,25 +63,26 @@ func (in *Intake) takeSummary(m bus.Message, text []byte) (bool, error) {
 }
 
 func (s *summary) check() error {
-	const mostJobs, longest = 1e12, 365 * 86400
+	const mostJobs, largestBound = 1e12, 1e100 // beyond any service's, and far from overflow
 	switch {
 	case !s.From.set || !s.To.set || s.Count == nil || s.Sum == nil:
 		return errors.New("a summary needs from, to, count and sum")
 	case !s.From.Before(s.To.Time):
 		return fmt.Errorf("the summary's to is %.3g s before its from: it must be later", s.From.Sub(s.To.Time))
-	case *s.Count < 0 || *s.Count > mostJobs || *s.Sum < 0 || *s.Sum > longest**s.Count:
+	case *s.Count < 0 || *s.Count > mostJobs || *s.Sum < 0 || *s.Sum > *s.Count*year:
 		return fmt.Errorf("%g jobs cannot have taken %g s: give the count and the sum of this span alone", *s.Count, *s.Sum)
 	case s.Failed < 0 || s.Failed > *s.Count:
 		return fmt.Errorf("%g of %g jobs cannot have failed: count includes the failed ones", s.Failed, *s.Count)
 	case len(s.Buckets) > maxBuckets:
 		return fmt.Errorf("the summary has %d buckets, and the limit is %d: merge some", len(s.Buckets), maxBuckets)
 	}
-	before := [2]float64{-1, 0}
+	lower, below := -1.0, 0.0 // the bound and the count of the bucket before
 	for _, b := range s.Buckets {
-		if b[0] < 0 || b[0] <= before[0] || b[0] > 1e100 || b[1] < before[1] || b[1] > *s.Count {
+		upper, within := b[0], b[1]
+		if upper < 0 || upper <= lower || upper > largestBound || within < below || within > *s.Count {
 			return fmt.Errorf("the bucket %v is out of order: bounds must rise from 0, and counts be cumulative and at most count", b)
 		}
-		before = b
+		lower, below = upper, within
 	}
 	return nil
 }
@@ -108,30 +112,35 @@ func (s *summary) appendJobs(jobs []observed.Job, like observed.Job) []observed.
 	}
 	add(sum/count, s.Failed, true)
 
-	// The jobs lie at one place between the bounds of all buckets, the one that gives
-	// the sum. Those beyond the last bound take what is left of it.
-	var top [2]float64
-	least, room := 0.0, 0.0
+	// In every bucket the jobs lie around the same place, from 0 at its lower bound to
+	// 1 at its upper one. They then sum to least + place × room, and place is chosen to
+	// give the summary's sum. The jobs beyond the top bound take what is left of that.
+	var least, room, top, counted float64
 	for _, b := range s.Buckets {
-		least, room, top = least+(b[1]-top[1])*top[0], room+(b[1]-top[1])*(b[0]-top[0]), b
+		n := b[1] - counted
+		least += n * top
+		room += n * (b[0] - top)
+		top, counted = b[0], b[1]
 	}
-	beyond, succeeded := count-top[1], 1-s.Failed/count
+	beyond, succeeded := count-counted, 1-s.Failed/count
 	const inside = 1e-6 // a bucket does not include its lower bound
 	place := inside
 	if room > 0 {
-		place = numeric.Clamp((sum-least-beyond*top[0])/(room+beyond*top[0]), inside, 1)
+		place = numeric.Clamp((sum-least-beyond*top)/(room+beyond*top), inside, 1)
 	}
 	if beyond > 0 {
 		place = min(place, 0.5)
-		add(max((sum-least-place*room)/beyond, top[0]*(1+inside)), beyond*succeeded, false)
+		add(max((sum-least-place*room)/beyond, top*(1+inside)), beyond*succeeded, false)
 	}
-	var below [2]float64
+	var lower, below float64
 	for _, b := range s.Buckets {
+		upper, n := b[0], b[1]-below
 		for k := range atoms {
 			spread := min(place, 1-place) * (2*(float64(k)+0.5)/atoms - 1)
-			add(min(below[0]+(b[0]-below[0])*(place+spread), b[0]), (b[1]-below[1])*succeeded/atoms, false)
+			sojourn := lower + (upper-lower)*(place+spread)
+			add(min(sojourn, upper), n*succeeded/atoms, false)
 		}
-		below = b
+		lower, below = upper, b[1]
 	}
 	jobs[len(jobs)-1].More = false
 	return jobs
