@@ -81,7 +81,8 @@ func ParseTraceKeys(sets ...string) (f trace.Format, parameters []string, err er
 		} else {
 			s.Value = v.Float(0)
 		}
-		f.Theta, parameters = append(f.Theta, s), append(parameters, v.Key())
+		f.Theta = append(f.Theta, s)
+		parameters = append(parameters, v.Key())
 	}
 	return f, parameters, doc.Err()
 }
@@ -94,8 +95,9 @@ func readColumns(table document.Value, f *trace.Format) {
 	for _, name := range table.Get("columns").List() {
 		f.Columns = append(f.Columns, name.Text(""))
 	}
-	f.Arrival, f.Start, f.End = readTime(table.Get("arrival")), readTime(table.Get("start")), readTime(table.Get("end"))
-	f.Sojourn, f.Work, f.Instance, f.Station = readTime(table.Get("sojourn")), text("work"), text("instance"), text("station")
+	f.Arrival, f.Start = readTime(table.Get("arrival")), readTime(table.Get("start"))
+	f.End, f.Sojourn = readTime(table.Get("end")), readTime(table.Get("sojourn"))
+	f.Work, f.Instance, f.Station = text("work"), text("instance"), text("station")
 }
 
 // readTime reads the name of a column, or a list of two.

@@ -29,7 +29,11 @@ func conclude(p *trace.Proposal) *conclusion {
 	if p == nil || p.Rows == 0 {
 		return nil
 	}
-	c := &conclusion{p.Format.Name, p.Rows, p.Failed, p.Partial, p.Span, p.ArrivalRate, "work", p.Mean, p.P99, p.Servers, p.Format}
+	c := &conclusion{
+		Format: p.Format.Name, columns: p.Format,
+		Jobs: p.Rows, Failed: p.Failed, Partial: p.Partial, Span: p.Span, ArrivalRate: p.ArrivalRate,
+		Of: "work", Mean: p.Mean, P99: p.P99, Servers: p.Servers,
+	}
 	if p.Timed {
 		c.Of = "sojourn"
 	}

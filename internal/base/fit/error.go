@@ -32,7 +32,9 @@ func (t *Tally) Compare(seen Job, wait, sojourn float64) {
 		excess, size = seen.Service-sojourn, serviceWeight*max(seen.Service, sojourn)
 		t.Startless++
 	}
-	t.Longer, t.Shorter, t.Size = t.Longer+max(excess, 0), t.Shorter+max(-excess, 0), t.Size+size
+	t.Longer += max(excess, 0)
+	t.Shorter += max(-excess, 0)
+	t.Size += size
 	t.Observed.add(seen.Wait + seen.Service)
 	t.Replayed.add(sojourn)
 	if wait > 0 {
@@ -42,8 +44,8 @@ func (t *Tally) Compare(seen Job, wait, sojourn float64) {
 	}
 }
 
-// Misfit returns that error, from 0 to 1, for a model of so many stages. For one stage
-// and no starts, a gross [Tally.Shortfall] counts as an error too.
+// Misfit returns the error of the jobs compared one by one, from 0 to 1, for a model of so many stages.
+// For one stage and no starts, a gross [Tally.Shortfall] counts as an error too.
 func (t *Tally) Misfit(stages int) (misfit float64) {
 	if t.Size > 0 {
 		misfit = min((t.Longer+t.Shorter)/t.Size, 1)

@@ -34,7 +34,8 @@ func (b *Buffer[T]) Grow(n int) { b.sorted = slices.Grow(b.sorted, n+n/2) }
 
 // Push adds a value.
 func (b *Buffer[T]) Push(v T) {
-	if 4*b.first >= len(b.sorted) && len(b.sorted) == cap(b.sorted) {
+	// A full list slides down in place of growing, if that frees a quarter of it.
+	if len(b.sorted) == cap(b.sorted) && 4*b.first >= len(b.sorted) {
 		b.sorted, b.first = slices.Delete(b.sorted, 0, b.first), 0
 	}
 	i := len(b.sorted)

@@ -42,7 +42,8 @@ func newHistogram(h *dto.Histogram, perSecond float64) (Histogram, error) {
 	}
 	buckets := make([]Bucket, 0, len(h.GetBucket()))
 	for _, b := range h.GetBucket() {
-		bucket := Bucket{b.GetUpperBound() / perSecond, math.Round(float64(b.GetCumulativeCount()) + b.GetCumulativeCountFloat())}
+		within := float64(b.GetCumulativeCount()) + b.GetCumulativeCountFloat()
+		bucket := Bucket{b.GetUpperBound() / perSecond, math.Round(within)}
 		if !isCount(bucket.count()) {
 			return Histogram{}, errors.New("one of its buckets is not a count")
 		}
@@ -50,9 +51,11 @@ func newHistogram(h *dto.Histogram, perSecond float64) (Histogram, error) {
 			buckets = append(buckets, bucket)
 		}
 	}
-	slices.SortFunc(buckets, func(a, b Bucket) int { return cmp.Compare(a.bound(), b.bound()) })
+	slices.SortFunc(buckets, byBound)
 	return Histogram{int64(math.Round(count)), sum / perSecond, slices.CompactFunc(buckets, sameBound)}, nil
 }
+
+func byBound(a, b Bucket) int { return cmp.Compare(a.bound(), b.bound()) }
 
 func sameBound(a, b Bucket) bool { return a.bound() == b.bound() }
 
@@ -96,7 +99,7 @@ func (h Histogram) plus(other Histogram) Histogram {
 	}
 	shared := []Bucket{}
 	for _, b := range h.Buckets {
-		i, found := slices.BinarySearchFunc(other.Buckets, b.bound(), func(o Bucket, bound float64) int { return cmp.Compare(o.bound(), bound) })
+		i, found := slices.BinarySearchFunc(other.Buckets, b, byBound)
 		if found {
 			shared = append(shared, Bucket{b.bound(), b.count() + other.Buckets[i].count()})
 		}

@@ -63,7 +63,8 @@ func get(ctx context.Context, address *url.URL) (page, error) {
 	if reply.StatusCode != http.StatusOK {
 		return page{}, fmt.Errorf("the reply has status %d %s", reply.StatusCode, http.StatusText(reply.StatusCode))
 	}
-	p, parser := page{at: time.Now()}, expfmt.NewTextParser(model.UTF8Validation)
+	p := page{at: time.Now()}
+	parser := expfmt.NewTextParser(model.UTF8Validation)
 	p.families, err = parser.TextToMetricFamilies(http.MaxBytesReader(nil, reply.Body, maxPage))
 	if fault, malformed := errors.AsType[expfmt.ParseError](err); malformed {
 		return p, fmt.Errorf("line %d is not in Prometheus's text format (%.200s): give the URL of the metrics, which often ends in /metrics", fault.Line, fault.Msg)

@@ -19,7 +19,8 @@ const (
 	// startJitter is by how many seconds one process's start may seem to move: Linux
 	// derives it from the time of booting, which it rounds to a second.
 	startJitter = 1
-	// clockSkew is by how many seconds a target's clock may be behind ours.
+	// clockSkew is by how many seconds a target's clock may be behind ours. With less,
+	// a restart would be taken for a load balancer; with more, the reverse.
 	clockSkew = 60
 )
 
@@ -41,13 +42,16 @@ type sighting struct {
 func (t *target) advance(p page, all []series, failed []Selector) (Summary, error) {
 	var err error
 	baseline := t.read.IsZero() // whether the counts are of unknown age
-	if !baseline && t.started != 0 && p.started() != 0 && math.Abs(p.started()-t.started) > startJitter {
+	started := p.started()
+	anotherProcess := t.started != 0 && started != 0 && math.Abs(started-t.started) > startJitter
+	if anotherProcess && !baseline {
 		clear(t.known)
-		if p.started() < unixSeconds(t.read)-clockSkew {
-			baseline, err = true, errors.New("another process answers than before, and not a new one: give each replica's own URL, not a load balancer's")
+		if started < unixSeconds(t.read)-clockSkew {
+			baseline = true
+			err = errors.New("another process answers than before, and not a new one: give each replica's own URL, not a load balancer's")
 		}
 	}
-	t.started = p.started()
+	t.started = started
 
 	var gain Summary
 	for _, s := range all {

@@ -28,19 +28,22 @@ var Live string
 //go:embed trace.toml.tmpl
 var traceText string
 
-var traceTemplate = template.Must(template.New("trace").Funcs(template.FuncMap{"quote": quote, "columns": columns, "comment": comment, "number": number}).Parse(traceText))
+var (
+	functions     = template.FuncMap{"quote": quote, "columns": columns, "comment": comment, "number": number}
+	traceTemplate = template.Must(template.New("trace").Funcs(functions).Parse(traceText))
+)
 
 // Trace configures a replay of the log that p describes, which is to be found at file.
 func Trace(file string, p trace.Proposal) (string, error) {
-	const mostColumns = 100
+	const mostColumns = 100 // that are listed: more would bury the keys
+	p.Columns = p.Columns[:min(len(p.Columns), mostColumns)]
 	var b strings.Builder
 	err := traceTemplate.Execute(&b, struct {
-		File, Format, Feed string
-		Columns, Doubts    []string
-		Keys               []key
-		Rows               int
+		Log        trace.Proposal
+		File, Feed string
+		Keys       []key
 		sizes
-	}{file, p.Format.Name, feedCommand(p), p.Columns[:min(len(p.Columns), mostColumns)], p.Doubts, keys(p.Format), p.Rows, fit(p)})
+	}{p, file, feedCommand(p), keys(p.Format), sizesFor(p)})
 	return b.String(), err
 }
 
@@ -77,15 +80,16 @@ type sizes struct {
 	Price, Target   float64
 }
 
-// fit chooses the price at which an M/M/1 queue with the sample's means is best
+// sizesFor chooses the price at which an M/M/1 queue with the sample's means is best
 // left at the start. With load L = rate × work its mean sojourn is
 // work / (speed − L), so that price is work / (start − L)².
-func fit(p trace.Proposal) sizes {
+func sizesFor(p trace.Proposal) sizes {
 	f := p.Format
 	s := sizes{Timed: p.Timed || p.Rows == 0 && f.Work == "", Servers: max(p.Servers, 1), Counted: p.Servers > 0}
 	work, load := 1.0, 0.5
 	if l := p.ArrivalRate * p.MeanWork; l > 0 && numeric.Finite(l) {
-		s.Rate, s.Work, work, load = p.ArrivalRate, p.MeanWork, p.MeanWork, l
+		s.Rate, s.Work = p.ArrivalRate, p.MeanWork
+		work, load = p.MeanWork, l
 	}
 	const busiest = 0.8 // the share of its time that a logged server is taken to have worked, at most
 	switch {
@@ -106,11 +110,9 @@ func fit(p trace.Proposal) sizes {
 func number(x float64) string { return strconv.FormatFloat(numeric.Round(x, 2), 'g', -1, 64) }
 
 // columns returns a column's name in TOML, or the list of a pair's.
-func columns(name string) (string, error) {
+func columns(name string) string {
 	if parts := trace.Split(name); len(parts) > 1 {
-		first, _ := quote(parts[0]) // a string always can be
-		second, err := quote(parts[1])
-		return "[" + first + ", " + second + "]", err
+		return "[" + quote(parts[0]) + ", " + quote(parts[1]) + "]"
 	}
 	return quote(name)
 }
@@ -121,7 +123,7 @@ func comment(text string) string {
 }
 
 // quote returns text as a TOML string of one line, whatever it holds.
-func quote(text string) (string, error) {
-	quoted, err := toml.Marshal(text)
-	return strings.TrimSpace(string(quoted)), err
+func quote(text string) string {
+	quoted, _ := toml.Marshal(text) // a string always can be
+	return strings.TrimSpace(string(quoted))
 }
