@@ -323,6 +323,14 @@ func TestAnotherArchitectureIsNoticed(t *testing.T) {
 	}
 }
 
+func TestAnAccountThatRequiresABoundOnEveryStream(t *testing.T) {
+	t.Parallel()
+	s := bustest.Start(t, bustest.Configured(t, bustest.Account("max_bytes_required: true, max_file: 16MB, disk_max_stream_bytes: 8MB")))
+	hire(t, s, version)
+	r, err := distributed(t.Context(), coordinator(s), plan(t), nil)
+	requireLocalResult(t, r, err)
+}
+
 func TestNoJetStream(t *testing.T) {
 	t.Parallel()
 	s := bustest.Start(t, func(o *server.Options) { o.JetStream = false })
