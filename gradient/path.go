@@ -137,9 +137,10 @@ func (p *path) addRouted(jobs *queue.Jobs) {
 	for i, x := range p.values {
 		route := jobs.RouteOf(i)
 		weight, dShare := p.weight(route), p.setting.Stations[route.Station].DShare
+		share := max(route.Share, leastShare)
 		p.Value += weight * x
 		for q, g := range p.gradientOf(i) {
-			routing := dShare[q] * x / max(route.Share, leastShare)
+			routing := dShare[q] * x / share
 			p.Routing[q] += routing
 			p.Gradient[q] += routing + weight*g
 		}

@@ -30,14 +30,14 @@ func (l *line) lindley(t *Terms, jobs *Jobs, out *Outcomes, from, to int) {
 	for i := uint(from); i < uint(len(gaps)); i++ {
 		gap, work := gaps[i], works[i]
 		idle := gap*stretch - x
-		w := 0 - min(idle, 0) // min takes fewer instructions than max
+		minusW := min(idle, 0) // min takes fewer instructions than max
 		busy := 0
 		if idle < 0 {
 			busy = 1
 		}
 		dw := (dx - gap*dStretch) * zeroOrOne[busy&1]
-		x, dx = w+(overhead+work*scale), dw+(dOverhead+work*dScale)
-		waits[i], sojourns[i], dWaits[i], dSojourns[i], fresh[i] = w, x, dw, dx, busy == 0
+		x, dx = (overhead+work*scale)-minusW, dw+(dOverhead+work*dScale)
+		waits[i], sojourns[i], dWaits[i], dSojourns[i], fresh[i] = 0-minusW, x, dw, dx, busy == 0
 	}
 	l.Backlog, l.DBacklog = x, dx
 }

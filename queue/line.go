@@ -51,6 +51,11 @@ type transit struct {
 	Work    []float64 `json:"work"`
 }
 
+// gradients cuts D into its three parts, each of length d.
+func (t *transit) gradients(d int) (dReach, dWait, dSojourn []float64) {
+	return t.D[:d], t.D[d:][:d], t.D[2*d:][:d]
+}
+
 func reachesSooner(a, b *transit) bool {
 	return a.Reach < b.Reach || a.Reach == b.Reach && a.Job < b.Job
 }
@@ -77,7 +82,10 @@ func (r *Replay) serve(s *Setting, l *line, gap float64, work []float64) {
 
 	job := &r.job
 	job.Job, job.Reach, job.Wait, job.Sojourn, job.Work = r.state.Served, l.Now, 0, 0, work
-	clear(job.D[copy(job.D, l.DNow):])
+	dReach, dWait, dSojourn := job.gradients(r.width)
+	for p, dNow := range l.DNow {
+		dReach[p], dWait[p], dSojourn[p] = dNow, 0, 0
+	}
 	r.state.Served++
 	if r.overtakes {
 		l.Stages[0].Held = append(l.Stages[0].Held, r.hold(job))
@@ -96,7 +104,7 @@ func (r *Replay) serve(s *Setting, l *line, gap float64, work []float64) {
 func (r *Replay) visit(s *Setting, l *line, i int, job *transit) {
 	st, t, d := &l.Stages[i], &s.Stations[l.Station+i], r.width
 	at, wait := 0, 0.0
-	if n := len(st.Servers); n > 0 && st.Servers[0].Free <= job.Reach || r.full(l, i) {
+	if n := len(st.Servers); n > 0 && st.Servers[0].Free <= job.Reach || n >= t.Servers {
 		wait = max(st.Servers[0].Free-job.Reach, 0)
 	} else {
 		at = n
@@ -106,7 +114,7 @@ func (r *Replay) visit(s *Setting, l *line, i int, job *transit) {
 	job.Reach, job.Wait, job.Sojourn = job.Reach+stay, job.Wait+wait, job.Sojourn+stay
 
 	dFree := st.DFree[st.Servers[at].Slot*d:][:d]
-	dReach, dWait, dSojourn := job.D[:d], job.D[d:][:d], job.D[2*d:][:d]
+	dReach, dWait, dSojourn := job.gradients(d)
 	for p := range dFree {
 		dStay := t.DOverhead[p] + job.Work[i]*t.DScale[p]
 		if wait > 0 {
@@ -124,11 +132,6 @@ func (r *Replay) visit(s *Setting, l *line, i int, job *transit) {
 	} else {
 		ordered.SiftUp(st.Servers, freeSooner)
 	}
-}
-
-// full reports whether every server of stage i has been used.
-func (r *Replay) full(l *line, i int) bool {
-	return len(l.Stages[i].Servers) >= r.model.Stations[l.Station+i].servers()
 }
 
 // release moves on the held jobs that nothing can overtake any more, given that
@@ -151,7 +154,7 @@ func (r *Replay) release(s *Setting, l *line, horizon float64) {
 			r.report(job)
 			r.out.Job, r.spare = append(r.out.Job, job.Job), append(r.spare, job)
 		}
-		if r.full(l, i) {
+		if len(st.Servers) >= s.Stations[l.Station+i].Servers {
 			horizon = max(horizon, st.Servers[0].Free)
 		}
 	}
@@ -170,9 +173,10 @@ func (r *Replay) hold(job *transit) *transit {
 }
 
 func (r *Replay) report(job *transit) {
-	o, d := &r.out, r.width
+	o := &r.out
+	_, dWait, dSojourn := job.gradients(r.width)
 	o.Wait, o.Sojourn = append(o.Wait, job.Wait), append(o.Sojourn, job.Sojourn)
-	o.DWait, o.DSojourn = append(o.DWait, job.D[d:2*d]...), append(o.DSojourn, job.D[2*d:]...)
+	o.DWait, o.DSojourn = append(o.DWait, dWait...), append(o.DSojourn, dSojourn...)
 }
 
 // empty makes the line idle, at time 0.
@@ -197,9 +201,10 @@ func (l *line) nudge(step []float64) {
 			ordered.SiftUp(st.Servers[:i+1], freeSooner)
 		}
 		for i, job := range st.Held {
-			job.Reach += floats.Dot(job.D[:d], step) - now
-			job.Wait = max(job.Wait+floats.Dot(job.D[d:2*d], step), 0)
-			job.Sojourn += floats.Dot(job.D[2*d:], step)
+			dReach, dWait, dSojourn := job.gradients(d)
+			job.Reach += floats.Dot(dReach, step) - now
+			job.Wait = max(job.Wait+floats.Dot(dWait, step), 0)
+			job.Sojourn += floats.Dot(dSojourn, step)
 			ordered.SiftUp(st.Held[:i+1], reachesSooner)
 		}
 	}

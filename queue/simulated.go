@@ -94,7 +94,10 @@ func (s *Simulated) draw() error {
 	}
 	for i := range b.Route {
 		b.Route[i] = Route{Line: s.dealt, Station: s.dealt % s.routes, Share: 1 / float64(s.routes), Since: b.Gap[i] / replicas}
-		s.dealt = (s.dealt + 1) % (s.routes * s.traffic.Replicas)
+		s.dealt++
+		if s.dealt == s.routes*s.traffic.Replicas {
+			s.dealt = 0
+		}
 	}
 	if stations == 1 {
 		s.traffic.Work[0].Draw(s.work[0], b.Work)

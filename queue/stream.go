@@ -73,7 +73,7 @@ func (s *Stream) inner(xs []float64, mean float64) (n int, layer uint8, x float6
 func (s *Stream) overhang(i uint8, x float64) float64 {
 	var again [1]float64
 	layer := &ziggurat[i]
-	if i > 0 && layer.bottom+s.Float64()*layer.height < math.Exp(-x) {
+	if i > 0 && layer.under(x, layer.bottom+s.Float64()*layer.height) {
 		return x
 	}
 	s.exponentials(again[:], 1)
@@ -88,6 +88,13 @@ type layer struct {
 	unit           float64 // its width over 2⁵³
 	inner          float64 // the width of the layer above
 	bottom, height float64
+}
+
+// under reports whether y < e⁻ˣ, for a point of the layer. That is bottom·eᵈ at a distance
+// d from its right edge, and 1 + d ≤ eᵈ ≤ 1/(1 − d) mostly spares the exponential.
+func (l *layer) under(x, y float64) bool {
+	d := l.unit*0x1p53 - x
+	return y < l.bottom*(1+d) || y*(1-d) < l.bottom && y < math.Exp(-x)
 }
 
 var ziggurat = func() *[256]layer {

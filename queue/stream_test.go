@@ -55,3 +55,16 @@ func TestExponentialsFitTheirLaw(t *testing.T) {
 		t.Errorf("χ² = %.0f on %d bins: p = %g", chi, bins, p)
 	}
 }
+
+func TestTheSqueezeAgreesWithTheCurve(t *testing.T) {
+	s := NewStream(1, 0, "test")
+	for i := 1; i < len(ziggurat); i++ {
+		l := &ziggurat[i]
+		for range 2000 {
+			x, y := l.inner+s.Float64()*(l.unit*0x1p53-l.inner), l.bottom+s.Float64()*l.height
+			if got := l.under(x, y); got != (y < math.Exp(-x)) {
+				t.Fatalf("layer %d: (%v, %v) is under the curve: %t", i, x, y, got)
+			}
+		}
+	}
+}

@@ -2,7 +2,6 @@ package tuner
 
 import (
 	"math"
-	"slices"
 
 	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/base/numeric"
@@ -25,8 +24,6 @@ type detector struct {
 	Routes []route `json:"routes,omitempty"` // one for each parallel station
 	// Since is about how many jobs ago the load shifted, or 0 if it has not.
 	Since float64 `json:"since,omitempty"`
-
-	stages int
 }
 
 type route struct {
@@ -49,17 +46,26 @@ type series struct {
 }
 
 func newDetector(m *queue.Model) detector {
-	d := detector{stages: m.Stages(), Routes: make([]route, len(m.Stations)/m.Stages())}
+	d := detector{Routes: make([]route, len(m.Stations)/m.Stages())}
 	for r := range d.Routes {
-		d.Routes[r].Series = make([]series, 1+d.stages)
+		d.Routes[r] = route{Series: make([]series, 1+m.Stages()), Tails: make([]tail.Largest, m.Stages())}
 	}
 	return d
 }
 
-func (d *detector) fits(like *detector) bool {
-	return len(d.Routes) == len(like.Routes) && !slices.ContainsFunc(d.Routes, func(r route) bool {
-		return len(r.Series) != 1+like.stages || len(r.Tails) > like.stages || r.Jobs < 0 || r.Jobs >= groupSize
-	})
+// restore reports whether a stored detector fits the model. It first supplies the
+// tails, which format 1 may lack.
+func (d *detector) restore(m *queue.Model) bool {
+	for i := range d.Routes {
+		r := &d.Routes[i]
+		if r.Tails == nil {
+			r.Tails = make([]tail.Largest, m.Stages())
+		}
+		if len(r.Series) != 1+m.Stages() || len(r.Tails) != m.Stages() || r.Jobs < 0 || r.Jobs >= groupSize {
+			return false
+		}
+	}
+	return len(d.Routes) == len(m.Stations)/m.Stages()
 }
 
 // restart makes what comes next the normal load.
@@ -74,24 +80,15 @@ func (d *detector) restart() {
 
 // observe takes a range of jobs.
 func (d *detector) observe(jobs *queue.Jobs, from, to int) {
-	for i := from; i < to; {
-		r, count := &d.Routes[0], 1
+	for from < to {
+		r, end := &d.Routes[0], from+1
 		if len(d.Routes) > 1 {
-			r = &d.Routes[jobs.RouteOf(i).Station]
+			r = &d.Routes[jobs.RouteOf(from).Station]
 		} else {
-			count = min(groupSize-r.Jobs, to-i)
+			end = min(from+groupSize-r.Jobs, to)
 		}
-		r.Series[0].add(jobs.Gap[i:i+count], 1)
-		if len(r.Tails) != d.stages { // it is new, or was stored without them
-			r.Tails = make([]tail.Largest, d.stages)
-		}
-		for stage := range d.stages {
-			work := jobs.Work[i*d.stages+stage : (i+count)*d.stages]
-			r.Series[1+stage].add(work, d.stages)
-			r.Tails[stage].Add(work, d.stages)
-		}
-		i += count
-		r.Jobs += count
+		r.add(jobs, from, end)
+		r.Jobs, from = r.Jobs+end-from, end
 		if r.Jobs < groupSize {
 			continue
 		}
@@ -135,12 +132,22 @@ func (d *detector) heavy(m *queue.Model, theta []float64, measure gradient.Measu
 	return false
 }
 
-func (s *series) add(xs []float64, stride int) {
-	sum := s.Sum
-	for i := 0; i < len(xs); i += stride {
-		sum += xs[i]
+// add adds a range of jobs to the open group.
+func (r *route) add(jobs *queue.Jobs, from, to int) {
+	stages, gaps := len(r.Tails), r.Series[0].Sum
+	for _, gap := range jobs.Gap[from:to] {
+		gaps += gap
 	}
-	s.Sum = sum
+	r.Series[0].Sum = gaps
+	for stage := range r.Tails {
+		largest, sum := &r.Tails[stage], r.Series[1+stage].Sum
+		for i := from; i < to; i++ {
+			work := jobs.Work[i*stages+stage]
+			sum += work
+			largest.Add(work)
+		}
+		r.Series[1+stage].Sum = sum
+	}
 }
 
 // read closes a group. It returns the shortest span that sees a shift, or 0.
@@ -175,9 +182,9 @@ func (s *series) read() float64 {
 	s.Mean += weight * score * sd
 	alarm := 0.0
 	for i := charts - 1; i >= 0; i-- {
-		c := &chartTable[i]
-		s.Charts[i] += c.weight * (score - s.Charts[i])
-		if math.Abs(s.Charts[i]) > c.limit {
+		c, chart := &chartTable[i], &s.Charts[i]
+		*chart += c.weight * (score - *chart)
+		if *chart > c.limit || *chart < -c.limit {
 			alarm = 1 / c.weight
 		}
 	}

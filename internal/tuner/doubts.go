@@ -47,7 +47,7 @@ func (t *replayer) note(est *gradient.Estimate) {
 	d, o := &t.Doubts, t.optimizer
 	d.Jobs, d.Ended = d.Jobs+est.Jobs, false
 	d.Path.add(t.Used, o.Theta())
-	if t.auto && t.options.Measure.Share() {
+	if t.auto && t.share {
 		d.Bursts.add(float64(est.Jobs), est.Value, o.Measure(), o.Memory())
 	}
 }

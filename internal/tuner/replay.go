@@ -18,6 +18,7 @@ type replayer struct {
 	options    gradient.Options
 	batch      func(n float64) float64 // nil leaves it to the estimator
 	auto       bool                    // whether the gain is automatic
+	share      bool                    // whether the measure is a share of jobs
 	iterated   func()
 	percentile *modelled // nil unless the measure is one
 	estimator  *gradient.Estimator
@@ -25,8 +26,8 @@ type replayer struct {
 	state
 }
 
-func newReplayer(p *problem.Problem, run uint64, iterated func()) (*replayer, error) {
-	t := &replayer{problem: p, iterated: iterated, batch: p.Batch, auto: p.Optimizer.Step == nil}
+func newReplayer(p *problem.Problem, run uint64) (*replayer, error) {
+	t := &replayer{problem: p, batch: p.Batch, auto: p.Optimizer.Step == nil, share: p.Gradient.Measure.Share(), iterated: func() {}}
 	if !t.auto && t.batch == nil {
 		// A given gain knows nothing of the batch. This is the best in L'Ecuyer,
 		// Giroux and Glynn: it starts large enough, and outgrows every bias.
@@ -40,14 +41,15 @@ func newReplayer(p *problem.Problem, run uint64, iterated func()) (*replayer, er
 		t.percentile = newModelled(p)
 	}
 	var err error
-	if t.estimator, err = gradient.New(p.Model, t.options); err != nil {
+	t.estimator, err = gradient.New(p.Model, t.options)
+	if err != nil {
 		return nil, err
 	}
-	if t.optimizer, err = optimizer.New(p.Start(run), p.Optimizer); err != nil {
-		return nil, err
-	}
-	return t, nil
+	t.optimizer, err = optimizer.New(p.Start(run), p.Optimizer)
+	return t, err
 }
+
+func (t *replayer) observe(f func()) { t.iterated = f }
 
 func (t *replayer) feed(jobs queue.Jobs) error {
 	for at := 0; at < jobs.Len(); {
@@ -167,15 +169,21 @@ func (t *replayer) iterate(step bool) error {
 }
 
 // overflow drops a batch that came to no number, and the queues that it spoiled.
-func (t *replayer) overflow(est *gradient.Estimate) (err error) {
+func (t *replayer) overflow(est *gradient.Estimate) error {
 	fault := input.Errorf(t.problem.File, "at θ = %v, iteration %d has measure %g and gradient %v, and takes no finite step: "+
 		"check step, delta and the formulas there, or narrow the bounds", t.optimizer.Theta(), t.optimizer.N()+1, est.Value, est.Gradient)
-	if t.estimator, err = gradient.New(t.problem.Model, t.options); err != nil {
-		return err
-	}
-	t.Rate.Time = 0
+	t.emptyEstimator()
 	return t.refuse(fault)
 }
+
+func (t *replayer) emptyEstimator() {
+	if fresh, err := gradient.New(t.problem.Model, t.options); err == nil { // as it was the first time
+		t.estimator = fresh
+	}
+	t.dropBatch()
+}
+
+func (t *replayer) dropBatch() { t.Open, t.Rate.Time = false, 0 }
 
 // refuse returns the fault, unless the run is live and must go on.
 func (t *replayer) refuse(fault error) error {

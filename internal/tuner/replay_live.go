@@ -23,20 +23,15 @@ func (t *replayer) restart() {
 	}
 }
 
-func (t *replayer) dropBatch() { t.Open, t.Rate.Time = false, 0 }
-
 func (t *replayer) emptyModel() {
-	if fresh, err := gradient.New(t.problem.Model, t.options); err == nil { // as it was the first time
-		t.estimator = fresh
-	}
+	t.emptyEstimator()
 	if t.percentile != nil {
 		t.percentile.Queue.Reset()
 	}
-	t.dropBatch()
 }
 
 func (t *replayer) resume(theta []float64) {
-	if fresh, err := optimizer.New(theta, t.problem.Optimizer); err == nil { // likewise
+	if fresh, err := optimizer.New(theta, t.problem.Optimizer); err == nil { // as it was the first time
 		t.optimizer, t.Earlier, t.Stale = fresh, t.Earlier+t.optimizer.N(), true
 	}
 	t.Rate.Memory, t.Doubts = 0, doubts{}

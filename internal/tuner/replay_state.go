@@ -40,15 +40,13 @@ type stored struct {
 }
 
 // MarshalJSON implements [json.Marshaler].
-func (t *replayer) MarshalJSON() (data []byte, err error) {
-	s := stored{state: t.state, Percentile: t.percentile, Recommended: t.recommended()}
-	if s.Estimator, err = t.estimator.MarshalJSON(); err != nil {
+func (t *replayer) MarshalJSON() ([]byte, error) {
+	est, estErr := t.estimator.MarshalJSON()
+	opt, optErr := t.optimizer.MarshalJSON()
+	if err := errors.Join(estErr, optErr); err != nil {
 		return nil, err
 	}
-	if s.Optimizer, err = t.optimizer.MarshalJSON(); err != nil {
-		return nil, err
-	}
-	return json.Marshal(s)
+	return json.Marshal(stored{t.state, est, opt, t.percentile, t.recommended()})
 }
 
 // UnmarshalJSON implements [json.Unmarshaler], for a configuration of the same
@@ -64,10 +62,9 @@ func (t *replayer) UnmarshalJSON(data []byte) error {
 	if !t.auto && s.Shifts.Routes == nil { // format 1 may hold no detector for a written step
 		s.Shifts = newDetector(t.problem.Model)
 	}
-	s.Shifts.stages = t.Shifts.stages
 	parameters := len(t.problem.Parameters)
 	if s.Fed < 0 || s.Used < 0 || s.Seen < s.Used || s.Earlier < 0 || s.Slope != nil && len(s.Slope) != parameters ||
-		!s.Shifts.fits(&t.Shifts) || !s.Doubts.Path.fits(parameters) ||
+		!s.Shifts.restore(t.problem.Model) || !s.Doubts.Path.fits(parameters) ||
 		(s.Percentile == nil) != (t.percentile == nil) || s.Percentile != nil && !s.Percentile.fits() {
 		return errors.New("the stored state does not fit this configuration")
 	}

@@ -26,7 +26,7 @@ func (t *replayer) status() Status {
 	}
 	t.doubt(&s)
 	s.Gradient, s.Measure, s.ArrivalRate = slices.Clone(o.Gradient()), o.Measure(), 1/t.Rate.Gap
-	if t.options.Measure.Share() {
+	if t.share {
 		s.Measure = min(s.Measure, 1) // in an overload the optimizer sees a bound on it
 	}
 	s.unreachable = o.Unreachable() && s.Measure > t.problem.Optimizer.Target

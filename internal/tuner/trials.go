@@ -26,8 +26,8 @@ type experimenter struct {
 	iterated func()
 }
 
-func newExperimenter(p *problem.Problem, run uint64, meter *observed.Meter, iterated func()) (x *experimenter, err error) {
-	x = &experimenter{problem: p, run: run, meter: meter, iterated: iterated}
+func newExperimenter(p *problem.Problem, run uint64, meter *observed.Meter) (x *experimenter, err error) {
+	x = &experimenter{problem: p, run: run, meter: meter, iterated: func() {}}
 	if !p.Live {
 		x.Service = newSimulation(p)
 	}
@@ -65,6 +65,7 @@ func (x *experimenter) finish() error {
 	return nil
 }
 
+func (x *experimenter) observe(f func())       { x.iterated = f }
 func (x *experimenter) resume(theta []float64) { x.Experiment.Resume(theta) }
 func (x *experimenter) emptyModel()            {}
 func (x *experimenter) restart()               { x.Experiment.Forget() }
@@ -94,7 +95,7 @@ type storedExperimenter experimenter
 func (x *experimenter) MarshalJSON() ([]byte, error) { return json.Marshal((*storedExperimenter)(x)) }
 
 func (x *experimenter) UnmarshalJSON(data []byte) error {
-	fresh, err := newExperimenter(x.problem, x.run, x.meter, x.iterated)
+	fresh, err := newExperimenter(x.problem, x.run, x.meter)
 	if err != nil {
 		return err
 	}
@@ -104,6 +105,6 @@ func (x *experimenter) UnmarshalJSON(data []byte) error {
 	if fresh.Experiment == nil || (fresh.Service == nil) != x.problem.Live || fresh.Service != nil && !fresh.Service.fits() {
 		return errors.New("the stored state does not fit this configuration")
 	}
-	*x = *fresh
+	x.Experiment, x.Service, x.Served, x.Used = fresh.Experiment, fresh.Service, fresh.Served, fresh.Used
 	return nil
 }

@@ -25,15 +25,15 @@ import (
 
 // Tuner is one run of the loop.
 type Tuner struct {
-	problem  *problem.Problem
-	learner  learner
-	trials   *experimenter // the learner, if it is one
-	meter    observed.Meter
-	iterated func()
+	problem *problem.Problem
+	learner learner
+	trials  *experimenter // the learner, if it is one
+	meter   observed.Meter
 }
 
 // A learner turns jobs into steps of θ.
 type learner interface {
+	observe(iterated func())
 	feed(jobs queue.Jobs) error
 	finish() error
 	restart() // after the problem has been changed
@@ -50,13 +50,12 @@ func New(p *problem.Problem, run uint64) (t *Tuner, err error) {
 	if err := p.CheckSteps(); err != nil {
 		return nil, err
 	}
-	t = &Tuner{problem: p, meter: observed.NewMeter(p), iterated: func() {}}
-	iterated := func() { t.iterated() }
+	t = &Tuner{problem: p, meter: observed.NewMeter(p)}
 	if p.Experiment {
-		t.trials, err = newExperimenter(p, run, &t.meter, iterated)
+		t.trials, err = newExperimenter(p, run, &t.meter)
 		t.learner = t.trials
 	} else {
-		t.learner, err = newReplayer(p, run, iterated)
+		t.learner, err = newReplayer(p, run)
 	}
 	if err != nil {
 		return nil, err
@@ -65,7 +64,7 @@ func New(p *problem.Problem, run uint64) (t *Tuner, err error) {
 }
 
 // Observe has f called after each iteration.
-func (t *Tuner) Observe(f func()) { t.iterated = f }
+func (t *Tuner) Observe(f func()) { t.learner.observe(f) }
 
 // Run feeds the tuner until the source ends, and then finishes it.
 func (t *Tuner) Run(ctx context.Context, source queue.Source) error {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 
 	"github.com/thetad/thetad/internal/base/input"
 	"github.com/thetad/thetad/internal/base/numeric"
@@ -67,11 +68,18 @@ func Open(ctx context.Context, p *problem.Problem, runs int) (*Sample, error) {
 	if p.Traffic.Load != nil {
 		return s, Pour(ctx, s.Source(0), min(s.Budget, DefaultBudget), s.tally)
 	}
-	err := Pour(ctx, s.Source(0), min(s.Budget, tailJobs), s.tally)
+	var err error
+	if slices.ContainsFunc(p.Traffic.Work, mayBeHeavy) {
+		err = Pour(ctx, s.Source(0), min(s.Budget, tailJobs), s.tally)
+	}
 	for i, work := range p.Traffic.Work { // the laws know the means better than those jobs do
 		s.demand[i] = demand{1, p.Traffic.Arrivals.Mean(), work.Mean()}
 	}
 	return s, err
+}
+
+func mayBeHeavy(work queue.Law) bool {
+	return !slices.Contains([]queue.Kind{queue.Exponential, queue.Deterministic, queue.Uniform}, work.Kind())
 }
 
 // readLog puts the log on a tape, up to the budget.
@@ -106,7 +114,7 @@ func (s *Sample) tally(jobs queue.Jobs) (more bool) {
 	stages := s.problem.Model.Stages()
 	for i, work := range jobs.Work {
 		station := jobs.RouteOf(i/stages).Station + i%stages
-		s.tails[station].Add(jobs.Work[i:i+1], 1)
+		s.tails[station].Add(work)
 		d := &s.demand[station]
 		d.jobs, d.gaps, d.work = d.jobs+1, d.gaps+jobs.Gap[i/stages], d.work+work
 	}

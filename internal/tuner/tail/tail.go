@@ -36,27 +36,19 @@ type Largest struct {
 	Work []float32 `json:"work"` // in rising order; at most mostK + 1
 }
 
-// Add takes every stride-th amount.
-func (l *Largest) Add(work []float64, stride int) {
-	floor, jobs := l.floor(), l.Jobs
-	for i := 0; i < len(work); i += stride {
-		jobs++
-		if work[i] > floor {
-			l.insert(float32(min(work[i], math.MaxFloat32)))
-			floor = l.floor()
-		}
+// Add takes one job's work.
+func (l *Largest) Add(work float64) {
+	l.Jobs++
+	if len(l.Work) <= mostK || work > float64(l.Work[0]) {
+		l.insert(work)
 	}
-	l.Jobs = jobs
 }
 
-func (l *Largest) floor() float64 {
-	if len(l.Work) <= mostK {
-		return 0
+func (l *Largest) insert(amount float64) {
+	if amount <= 0 { // it has no logarithm
+		return
 	}
-	return float64(l.Work[0])
-}
-
-func (l *Largest) insert(work float32) {
+	work := float32(min(amount, math.MaxFloat32))
 	if len(l.Work) > mostK {
 		l.Work = slices.Delete(l.Work, 0, 1)
 	}

@@ -38,7 +38,7 @@ func TestHeavy(t *testing.T) {
 		const jobs = 100_000
 		var largest tail.Largest
 		for i := range jobs {
-			largest.Add([]float64{c.quantile((float64(i) + 0.5) / jobs)}, 1)
+			largest.Add(c.quantile((float64(i) + 0.5) / jobs))
 		}
 		if got := largest.Heavy(&c.terms, 0.5, c.measure); got != c.want {
 			t.Errorf("%s: heavy is %t", c.name, got)
@@ -50,11 +50,9 @@ func TestTheLargestAreKept(t *testing.T) {
 	testkit.Check(t, func(r *rapid.T) {
 		var largest tail.Largest
 		var all []float32
-		for _, block := range rapid.SliceOf(rapid.SliceOf(rapid.Float64Range(1, 1e6))).Draw(r, "blocks") {
-			largest.Add(block, 2)
-			for i := 0; i < len(block); i += 2 {
-				all = append(all, float32(block[i]))
-			}
+		for _, work := range slices.Concat(rapid.SliceOfN(rapid.SliceOf(rapid.Float64Range(1, 1e6)), 0, 100).Draw(r, "work")...) {
+			largest.Add(work)
+			all = append(all, float32(work))
 		}
 		slices.Sort(all)
 		if want := all[max(len(all)-65, 0):]; !slices.Equal(largest.Work, want) || largest.Jobs != int64(len(all)) {
