@@ -47,7 +47,8 @@ func LoadVariants(path string, sets ...string) ([]*Config, error) {
 	}
 	configs := make([]*Config, len(f.variants))
 	for i := range f.variants {
-		if configs[i], err = f.configure(&f.variants[i], f.sets); err != nil {
+		configs[i], err = f.configure(&f.variants[i], f.sets)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -50,7 +50,8 @@ func (r *reader) readGradient() {
 	traits := g.Method.Traits()
 	g.Handover = table.Get("handover").Bool(traits.Differences && !traits.RandomDirection && f.delta != nil && f.step != nil)
 
-	if f.window = r.sequence(table.Get("window"), "j", notNegative); f.window != nil && f.window.Is(0) {
+	f.window = r.sequence(table.Get("window"), "j", notNegative)
+	if f.window != nil && f.window.Is(0) {
 		f.window = nil
 	}
 	g.Window, g.Decomposed = scalar(f.window), table.Get("decomposed").Bool(false)

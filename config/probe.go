@@ -59,7 +59,8 @@ func (r *reader) probesFor(f queue.Func) [][]float64 {
 	for _, step := range []float64{-far, far} {
 		theta := floats.AddScaledTo(make([]float64, len(middle)), middle, step, slope)
 		if numeric.Finite(floats.Sum(theta)) {
-			if region.Project(theta); region.Contains(theta) {
+			region.Project(theta)
+			if region.Contains(theta) {
 				points = append(points, theta)
 			}
 		}
@@ -130,7 +131,8 @@ func (r *reader) probe(v document.Value, f *formula.Formula, rule rule) {
 		return
 	}
 	for _, theta := range points {
-		if compiled(theta, grad); !numeric.Finite(floats.Norm(grad, 1)) {
+		compiled(theta, grad)
+		if !numeric.Finite(floats.Norm(grad, 1)) {
 			v.Failf("%.80s has no finite slope at %s, so θ would stick there: %s", f, r.point(theta, f.Variables()), remedy)
 			return
 		}

@@ -25,7 +25,8 @@ func (r *reader) readSource() {
 	r.Source = document.Choice(source, SourceSimulated, SourceSimulated, SourceTrace, SourceLive)
 	r.Traffic.Arrivals = r.readLaw(table.Get("arrivals"))
 
-	if r.Pace = pace.Float(0); r.Pace < 0 {
+	r.Pace = pace.Float(0)
+	if r.Pace < 0 {
 		pace.Failf("%g is negative: give jobs a second, or 0 for flat out", r.Pace)
 	}
 	r.ignored(pace, r.Pace > 0 && r.Source == SourceLive, "live jobs come at their own pace")

@@ -33,7 +33,8 @@ func read(file string, doc *document.Document) (*Config, error) {
 		r.readOptimizer, r.readSource, r.readQueue, r.readObjective, r.checkShares, r.checkUse,
 		r.readTrace, r.readGradient, r.readService, r.readStudies,
 	} {
-		if step(); r.failed() {
+		step()
+		if r.failed() {
 			return nil, doc.Err()
 		}
 	}

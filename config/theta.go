@@ -185,12 +185,14 @@ func firstUnmet(region optimizer.Region) (index int, reach string) {
 		return -1, ""
 	}
 	for index = range all {
-		if region.Constraints = all[:index+1]; region.Check() != nil {
+		region.Constraints = all[:index+1]
+		if region.Check() != nil {
 			break
 		}
 	}
 	least, most := sumOf(all[index], region.Min), sumOf(all[index], region.Max)
-	if region.Constraints = all[index : index+1]; region.Check() == nil {
+	region.Constraints = all[index : index+1]
+	if region.Check() == nil {
 		return index, "it clashes with the constraints before it"
 	}
 	if least == most {

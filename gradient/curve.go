@@ -152,7 +152,7 @@ func (c *Curve) Feed(jobs queue.Jobs) (taken int) {
 	for taken < jobs.Len() {
 		room := c.horizon - int64(c.open.size)
 		if c.horizon == 0 {
-			room = stride
+			room = chunk
 		} else if regenerative {
 			room = c.horizon - c.closed // a job ends at most one cycle
 		}

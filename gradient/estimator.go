@@ -148,7 +148,7 @@ func (e *Estimator) restarts() bool { return e.Batch.Empty || e.opts.Restart }
 
 // room returns how many jobs can be served before a run or the batch may end.
 func (e *Estimator) room() int64 {
-	room := stride - e.Fed%stride
+	room := chunk - e.Fed%chunk
 	switch {
 	case e.InCycles:
 		return min(room, e.Batch.Size-e.Watch.Cycles) // a job ends at most one
@@ -159,13 +159,13 @@ func (e *Estimator) room() int64 {
 	}
 }
 
-// stride is the most jobs served at once, and how often a batch may give up. Fewer
+// chunk is the most jobs served at once, and how often a batch may give up. Fewer
 // cost more calls, and more no longer fit the nearest cache.
-const stride = 512
+const chunk = 512
 
 // Done reports whether the batch has had all its jobs.
 func (e *Estimator) Done() bool {
-	if e.Watch.Stuck && e.Fed%stride == 0 && (e.InCycles || e.opts.Curvature) {
+	if e.Watch.Stuck && e.Fed%chunk == 0 && (e.InCycles || e.opts.Curvature) {
 		return true
 	}
 	if e.InCycles {

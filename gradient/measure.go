@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/num/dual"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/queue"
 )
@@ -58,7 +59,7 @@ var exceedance = MeasureTraits{
 	name: Exceedance, Description: "the share of jobs with a sojourn above", Label: "share slower than", HasThreshold: true,
 	count: func(values []float64, out *queue.Outcomes, threshold float64) {
 		for i, x := range out.Sojourn {
-			values[i] = indicator(x > threshold)
+			values[i] = numeric.Indicator(x > threshold)
 		}
 	},
 	chance:     (*scene).exceedance,
@@ -69,7 +70,7 @@ var zeroWait = MeasureTraits{
 	name: ZeroWait, Description: "the share of jobs served at once", Label: "share served at once", HigherIsBetter: true,
 	count: func(values []float64, out *queue.Outcomes, _ float64) {
 		for i, w := range out.Wait {
-			values[i] = indicator(w == 0)
+			values[i] = numeric.Indicator(w == 0)
 		}
 	},
 	chance: (*scene).zeroWait,

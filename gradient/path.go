@@ -200,5 +200,3 @@ func (p *path) readShare(jobs *queue.Jobs) {
 		}
 	}
 }
-
-func indicator(b bool) float64 { return float64(bit(b)) }

@@ -124,7 +124,7 @@ func (r *reweighing) add(d *draw) {
 	if r.draws == 1 {
 		r.first = append(r.first, d.times...)
 	}
-	r.long += indicator(d.size >= r.critical)
+	r.long += numeric.Indicator(d.size >= r.critical)
 	logL := 0.0
 	for v, x := range d.times {
 		logL += r.tilts[v].a*x.statistic + r.tilts[v].b*x.count

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/num/dual"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/queue"
 )
 
@@ -125,7 +126,7 @@ func (s *scene) arrivalWithin(t dual.Number) dual.Number { return within(s.arriv
 // within returns the chance that scale times a value from law is at most t.
 func within(law *queue.Law, scale, t dual.Number) dual.Number {
 	if scale.Real <= 0 {
-		return dual.Number{Real: indicator(t.Real >= 0)}
+		return dual.Number{Real: numeric.Indicator(t.Real >= 0)}
 	}
 	x := dual.Mul(t, dual.Inv(scale))
 	if x.Emag == 0 {

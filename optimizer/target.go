@@ -33,14 +33,7 @@ func (m *model) descendToTarget(next []float64, at *point, λ, target float64) (
 	case meets(lo):
 		hi, feasible = lo, true
 	case meets(hi):
-		feasible = true
-		for range bisections {
-			if middle := (lo + hi) / 2; meets(middle) {
-				hi = middle
-			} else {
-				lo = middle
-			}
-		}
+		hi, feasible = numeric.Bisect(lo, hi, bisections, numeric.Midpoint, meets), true
 	}
 	return numeric.Clamp(λ+multiplierGain*hi, 0, highestMultiplier*natural), feasible
 }

@@ -19,8 +19,8 @@ type health struct {
 	Cycles int64 `json:"cycles"`
 	Stuck  int64 `json:"stuck"` // the jobs of batches that were stuck
 
-	Judged  bool   `json:"judged"`
-	Problem string `json:"problem,omitempty"`
+	Judged bool   `json:"judged"`
+	Fault  string `json:"problem,omitempty"`
 }
 
 // add counts a batch, and reports whether the window is full.
@@ -45,15 +45,15 @@ func (h *health) judge(t *replayer, least int64) error {
 			method, window.Cycles, window.Jobs, t.options.Measure.Method())
 	}
 	if 2*window.Stuck > window.Jobs {
-		h.Problem = fmt.Sprintf("the queue hardly ever drains, which leaves %s blind, so θ follows the gradient of the delay: "+
+		h.Fault = fmt.Sprintf("the queue hardly ever drains, which leaves %s blind, so θ follows the gradient of the delay: "+
 			"widen the bounds, or add capacity", method)
 	}
 	return nil
 }
 
 func (h *health) warnings() []string {
-	if h.Problem == "" {
+	if h.Fault == "" {
 		return nil
 	}
-	return []string{h.Problem}
+	return []string{h.Fault}
 }

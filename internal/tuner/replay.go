@@ -99,7 +99,7 @@ func (t *replayer) finish() error {
 	}
 	t.Doubts.Ended = true
 	if t.Seen > 0 && t.optimizer.N() == 0 {
-		t.Health.Problem = fmt.Sprintf("the %d jobs did not fill one batch, so θ has not moved: make optimizer.batch smaller, or give more jobs", t.Seen)
+		t.Health.Fault = fmt.Sprintf("the %d jobs did not fill one batch, so θ has not moved: make optimizer.batch smaller, or give more jobs", t.Seen)
 	}
 	return nil
 }
@@ -188,7 +188,7 @@ func (t *replayer) dropBatch() { t.Open, t.Rate.Time = false, 0 }
 // refuse returns the fault, unless the run is live and must go on.
 func (t *replayer) refuse(fault error) error {
 	if fault != nil && t.problem.Live {
-		t.Health.Problem = fault.Error()
+		t.Health.Fault = fault.Error()
 		return nil
 	}
 	return fault

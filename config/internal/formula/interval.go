@@ -43,7 +43,8 @@ func (s *search) find() bool {
 		return false
 	}
 	s.suspects = 0
-	if s.enclose(s.root); s.suspects == 0 {
+	s.enclose(s.root)
+	if s.suspects == 0 {
 		return false
 	}
 	side, middle := s.split()

@@ -4,6 +4,7 @@ package numeric
 
 import (
 	"math"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/gonum/stat/distuv"
@@ -49,10 +50,11 @@ func Clamp(x, lo, hi float64) float64 {
 
 // Indicator returns 1 if b holds, and else 0.
 func Indicator(b bool) float64 {
-	if b {
-		return 1
+	n := 0
+	if b { // in this form it compiles to no branch
+		n = 1
 	}
-	return 0
+	return float64(n)
 }
 
 // Round keeps so many significant digits, which makes 0.3 of 0.1 + 0.2.
@@ -66,6 +68,25 @@ func Round(x float64, digits int) float64 {
 func Student(freedom, miss float64) float64 {
 	return distuv.StudentsT{Sigma: 1, Nu: min(freedom, 1e6)}.Quantile(1 - miss/2)
 }
+
+// Bisect halves the way from a value that fails a test to one that passes it, so many
+// times. It returns the value nearest to the first that is known to pass.
+func Bisect(bad, good float64, halvings int, middle func(a, b float64) float64, passes func(x float64) bool) float64 {
+	for range halvings {
+		if x := middle(bad, good); passes(x) {
+			good = x
+		} else {
+			bad = x
+		}
+	}
+	return good
+}
+
+// Midpoint is the usual middle for [Bisect].
+func Midpoint(a, b float64) float64 { return (a + b) / 2 }
+
+// GeometricMean is the middle of a range that spans many powers of ten.
+func GeometricMean(a, b float64) float64 { return math.Sqrt(a) * math.Sqrt(b) }
 
 // Mean is the running mean of N values. Lowering N makes it forget.
 type Mean struct {
@@ -105,4 +126,10 @@ func Resize[T any](s []T, n int) []T {
 		return s[:n]
 	}
 	return make([]T, n, 2*n)
+}
+
+// KeepLast appends x to list, and drops the oldest elements beyond n.
+func KeepLast[T any](list []T, x T, n int) []T {
+	list = append(list, x)
+	return slices.Delete(list, 0, max(len(list)-n, 0))
 }

@@ -199,9 +199,3 @@ func (d *Checks) UnmarshalJSON(data []byte) error {
 	d.state = s
 	return nil
 }
-
-// keepLast appends x, and drops the oldest beyond n.
-func keepLast[T any](list []T, x T, n int) []T {
-	list = append(list, x)
-	return slices.Delete(list, 0, max(len(list)-n, 0))
-}

@@ -3,6 +3,8 @@ package diagnose
 import (
 	"math"
 	"slices"
+
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // provenKept is how many settings are remembered: an experiment's last two rounds or so.
@@ -19,7 +21,7 @@ type proven struct {
 func (p *proven) add(theta []float64, served bool) {
 	known := func(setting []float64) bool { return slices.Equal(setting, theta) }
 	if served && known(p.Last) && !slices.ContainsFunc(p.Settings, known) {
-		p.Settings = keepLast(p.Settings, slices.Clone(theta), provenKept)
+		p.Settings = numeric.KeepLast(p.Settings, slices.Clone(theta), provenKept)
 	}
 	p.Last = append(p.Last[:0], theta...)
 }

@@ -1,6 +1,10 @@
 package diagnose
 
-import "math"
+import (
+	"math"
+
+	"github.com/thetad/thetad/internal/base/numeric"
+)
 
 // If scale is true of the service, work does not depend on θ. The check compares
 // neighbouring windows of jobs between which the scale changed, and fits
@@ -52,7 +56,7 @@ func (c *scaleCheck) add(logScale, work float64) {
 	}
 	moved := (w.LogScale - c.Before.LogScale) / scaleJobs
 	if math.Abs(moved) >= leastChange && w.Squares > 0 && c.Before.Squares > 0 {
-		c.Changes = keepLast(c.Changes, change{moved, math.Log(w.Work / c.Before.Work), w.variance() + c.Before.variance()}, changesKept)
+		c.Changes = numeric.KeepLast(c.Changes, change{moved, math.Log(w.Work / c.Before.Work), w.variance() + c.Before.variance()}, changesKept)
 	}
 	c.Before, c.Window = *w, moments{}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/internal/base/fit"
+	"github.com/thetad/thetad/internal/base/numeric"
 )
 
 // Replayed at the θ in force, the model must give the waits that were observed. That is
@@ -44,7 +45,7 @@ func (w *waits) compare(seen fit.Job, wait, sojourn float64) {
 	if w.Window.Jobs < windowJobs {
 		return
 	}
-	w.Recent, w.Window = keepLast(w.Recent, w.Window, windows), window{}
+	w.Recent, w.Window = numeric.KeepLast(w.Recent, w.Window, windows), window{}
 	if len(w.Recent) >= leastWindows {
 		misfit := w.median().Misfit(w.stages)
 		w.Hold = misfit > fit.MostError || w.Hold && misfit > releaseBelow

@@ -98,7 +98,10 @@ func (d *design) fill(ctx context.Context, horizon func(n float64) float64) (int
 	}
 	left := float64(d.sample.Budget / d.sides())
 	if !d.growing {
-		tooMany := func(i int) bool { n := float64(i + 1); return !(n*whole(horizon(n)) <= left) }
+		tooMany := func(i int) bool {
+			n := float64(i + 1)
+			return !(n*whole(horizon(n)) <= left)
+		}
 		return max(int64(sort.Search(int(min(left, math.MaxInt32)), tooMany)), 1), nil
 	}
 	for n := int64(0); ctx.Err() == nil; n++ {

@@ -196,7 +196,7 @@ func (s *Sample) Heavy(m *queue.Model, theta []float64) bool {
 	return false
 }
 
-// Patience is the length of a cycle that is taken never to end: 10,000 times the Longest useful mean.
+// Patience is the length of a cycle that is taken never to end: 10,000 times [numeric.LongestCycle].
 const Patience = 10_000_000
 
 // CheckEmpties returns an error at key, which recommends the alternative, unless

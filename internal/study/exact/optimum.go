@@ -32,10 +32,8 @@ func Optimum(q *problem.Problem) (Solution, bool) {
 	} else {
 		theta = p.minimize(func(x []float64) float64 { return p.measure(x) + p.Cost(x, nil) }, p.starts()...)
 	}
-	s := Solution{Theta: theta, Measure: p.measure(theta), Objective: p.Cost(theta, nil)}
-	if !p.Optimizer.HasTarget {
-		s.Objective += s.Measure
-	}
+	s := Solution{Theta: theta, Measure: p.measure(theta)}
+	s.Objective = p.Objective(s.Measure, p.Cost(theta, nil))
 	stations, ok := stationsAt(q, theta)
 	s.Formula = formula(p.Model, stations)
 	return s, ok && numeric.Finite(s.Measure+s.Objective)
@@ -45,10 +43,8 @@ func Optimum(q *problem.Problem) (Solution, bool) {
 type solver struct{ *problem.Problem }
 
 const (
-	scatter    = 64   // starts × parameters: the best of them is seldom in a wrong valley
-	rounds     = 60   // of the method of multipliers, and
-	steps      = 2000 // of a descent: both only end a search that makes no headway
-	difference = 1e-6 // of a parameter's size: a smaller offset drowns in rounding
+	scatter = 64 // starts × parameters: the best of them is seldom in a wrong valley
+	rounds  = 60 // of the method of multipliers: they only end a search that makes no headway
 )
 
 func (p solver) measure(theta []float64) float64 {
@@ -91,7 +87,7 @@ func (p solver) cheapest() []float64 {
 	p.Cost(theta, grad)
 	μ, λ := 1e-300, 0.0
 	for i, g := range grad {
-		μ += 10 * math.Abs(g) * p.size(theta, i)
+		μ += 10 * math.Abs(g) * numeric.Size(theta[i], p.Parameters[i].Min, p.Parameters[i].Max)
 	}
 	if len(theta) > 1 {
 		theta, λ = p.saddle(excess, theta, μ)
@@ -120,67 +116,19 @@ func (p solver) cheapest() []float64 {
 // cost + λ·excess has none, so this bisects for the least λ whose minimum meets the
 // target, from a billionth to a billion times the scale.
 func (p solver) saddle(excess func([]float64) float64, feasible []float64, scale float64) (theta []float64, λ float64) {
-	lo, hi := scale*1e-9, scale*1e9
-	for range 40 {
-		middle := math.Sqrt(lo) * math.Sqrt(hi)
-		x := p.minimize(func(x []float64) float64 { return p.Cost(x, nil) + middle*excess(x) }, feasible)
-		if excess(x) <= 0 {
-			feasible, hi = x, middle
-		} else {
-			lo = middle
+	λ = numeric.Bisect(scale*1e-9, scale*1e9, 40, numeric.GeometricMean, func(λ float64) bool {
+		x := p.minimize(func(x []float64) float64 { return p.Cost(x, nil) + λ*excess(x) }, feasible)
+		meets := excess(x) <= 0
+		if meets {
+			feasible = x
 		}
-	}
-	return feasible, hi
-}
-
-func (p solver) size(theta []float64, i int) float64 {
-	return numeric.Size(theta[i], p.Parameters[i].Min, p.Parameters[i].Max)
-}
-
-// minimize finds a local minimum of f from the best of the starts. The preconditioner
-// is Newton's, axis by axis, but where f is nearly straight a step is at most the size.
-func (p solver) minimize(f func([]float64) float64, starts ...[]float64) []float64 {
-	start := slices.MinFunc(starts, func(a, b []float64) int { return cmp.Compare(f(a), f(b)) })
-	value := f(start)
-	slope := func(x []float64, i int) (gradient, preconditioner float64) {
-		gradient, second := p.derivatives(f, x, i, value)
-		size := max(p.size(x, i), 1e-100)
-		return gradient, 1 / max(second, math.Abs(gradient)/size, 1e-9*math.Abs(value)/(size*size), 1e-100)
-	}
-	// The line search halves the step until f is lower, and then for as long as it still falls.
-	return descent.Minimize(p.Optimizer.Region, start, steps, slope, func(x, goal []float64) (lowered bool) {
-		from, trial := slices.Clone(x), make([]float64, len(x))
-		for α := 1.0; α > 1e-9; α /= 2 {
-			for i, parameter := range p.Parameters {
-				trial[i] = numeric.Clamp(from[i]+α*(goal[i]-from[i]), parameter.Min, parameter.Max)
-			}
-			if v := f(trial); v < value {
-				value, lowered = v, true
-				copy(x, trial)
-			} else if lowered {
-				break
-			}
-		}
-		return lowered
+		return meets
 	})
+	return feasible, λ
 }
 
-// derivatives returns the first and second of f along axis i, from three points
-// within the bounds.
-func (p solver) derivatives(f func([]float64) float64, x []float64, i int, value float64) (first, second float64) {
-	here, h := x[i], difference*p.size(x, i)
-	if h == 0 {
-		return 0, 0
-	}
-	at := func(offset float64) float64 {
-		x[i] = here + offset
-		defer func() { x[i] = here }()
-		return f(x)
-	}
-	centre := numeric.Clamp(here, p.Parameters[i].Min+h, p.Parameters[i].Max-h) - here
-	if centre != 0 {
-		value = at(centre)
-	}
-	below, above := at(centre-h), at(centre+h)
-	return (above - below) / (2 * h), (above - 2*value + below) / (h * h)
+// minimize finds a local minimum of f from the best of the starts.
+func (p solver) minimize(f func([]float64) float64, starts ...[]float64) []float64 {
+	best := slices.MinFunc(starts, func(a, b []float64) int { return cmp.Compare(f(a), f(b)) })
+	return descent.Smooth(p.Optimizer.Region, f, best)
 }

@@ -37,20 +37,16 @@ func along(region optimizer.Region, start []float64, p int, x float64) ([]float6
 
 // reach returns how far towards a bound the constraints let parameter p go.
 func reach(region optimizer.Region, start []float64, p int, bound float64) float64 {
-	if _, ok := along(region, start, p, bound); ok {
+	allowed := func(x float64) bool {
+		_, ok := along(region, start, p, x)
+		return ok
+	}
+	if allowed(bound) {
 		return bound
 	}
-	inside, outside := start[p], bound
-	for range 40 {
-		middle := (inside + outside) / 2
-		if _, ok := along(region, start, p, middle); ok {
-			inside = middle
-		} else {
-			outside = middle
-		}
-	}
-	if _, ok := along(region, start, p, numeric.Round(inside, 7)); ok {
-		return numeric.Round(inside, 7)
+	inside := numeric.Bisect(bound, start[p], 40, numeric.Midpoint, allowed)
+	if round := numeric.Round(inside, 7); allowed(round) {
+		return round
 	}
 	return inside
 }

@@ -26,7 +26,7 @@ func newModel(region optimizer.Region, at *evaluation) *model {
 	m, d := &model{region: region}, len(at.theta)
 	guess := func(value float64, grad []float64) *mat.SymDense {
 		h := mat.NewSymDense(d, nil)
-		for p, size := range m.sizes(at.theta) {
+		for p, size := range sizesAt(&region, at.theta) {
 			h.SetSym(p, p, (math.Abs(grad[p])*size+1e-3*math.Abs(value))/(size*size))
 		}
 		return h
@@ -35,10 +35,10 @@ func newModel(region optimizer.Region, at *evaluation) *model {
 	return m
 }
 
-func (m *model) sizes(theta []float64) []float64 {
+func sizesAt(region *optimizer.Region, theta []float64) []float64 {
 	sizes := make([]float64, len(theta))
 	for p, x := range theta {
-		sizes[p] = cmp.Or(numeric.Size(x, m.region.Min[p], m.region.Max[p]), 1) // any will do for one that cannot move
+		sizes[p] = cmp.Or(numeric.Size(x, region.Min[p], region.Max[p]), 1) // any will do for one that cannot move
 	}
 	return sizes
 }
@@ -76,7 +76,7 @@ func update(h *mat.SymDense, s, y *mat.VecDense) {
 // step returns the model's optimum within the radius, and the measure's multiplier
 // there: 1, or the least that keeps it within the target.
 func (m *model) step(at *evaluation, radius float64, hasTarget bool, target float64) (theta []float64, multiplier float64) {
-	trusted, sizes := m.region, m.sizes(at.theta)
+	trusted, sizes := m.region, sizesAt(&m.region, at.theta)
 	trusted.Min, trusted.Max = slices.Clone(trusted.Min), slices.Clone(trusted.Max)
 	var measureScale, costScale float64
 	for p, x := range at.theta {
@@ -97,37 +97,15 @@ func (m *model) step(at *evaluation, radius float64, hasTarget bool, target floa
 	}
 	// Bisect, from a millionth to a million times the multiplier at which both are equally steep.
 	unit := max(costScale, 1e-100) / max(measureScale, target)
-	lo, hi := unit*1e-6, unit*1e6
-	for range 30 {
-		if middle := math.Sqrt(lo) * math.Sqrt(hi); meets(middle) {
-			hi = middle
-		} else {
-			lo = middle
-		}
-	}
-	return m.minimize(at, trusted, sizes, hi), hi
+	multiplier = numeric.Bisect(unit*1e-6, unit*1e6, 30, numeric.GeometricMean, meets)
+	return m.minimize(at, trusted, sizes, multiplier), multiplier
 }
 
-// minimize returns the model's least cost + multiplier·measure in a region. The
-// preconditioner is Gershgorin's bound on the Hessian, with which no step overshoots.
+// minimize returns the model's least cost + multiplier·measure in a region.
 func (m *model) minimize(at *evaluation, region optimizer.Region, sizes []float64, multiplier float64) []float64 {
-	d := len(sizes)
-	h, bound, offset := mat.NewDense(d, d, nil), make([]float64, d), make([]float64, d)
-	for p := range d {
-		for q := range d {
-			h.Set(p, q, m.cost.At(p, q)+multiplier*m.measure.At(p, q))
-			bound[p] += math.Abs(h.At(p, q)) * sizes[q] / sizes[p]
-		}
-	}
-	slope := func(_ []float64, p int) (gradient, preconditioner float64) {
-		return at.dCost[p] + multiplier*at.gradient[p] + floats.Dot(h.RawRowView(p), offset), 1 / max(bound[p], 1e-100)
-	}
-	return descent.Minimize(region, at.theta, modelSteps, slope, func(theta, goal []float64) bool {
-		moved := 0.0
-		for p, x := range goal {
-			moved = max(moved, math.Abs(x-theta[p])/sizes[p])
-			theta[p], offset[p] = x, x-at.theta[p]
-		}
-		return moved >= resolution/1000
-	})
+	var hessian mat.Dense
+	hessian.Scale(multiplier, m.measure)
+	hessian.Add(m.cost, &hessian)
+	gradient := floats.AddScaledTo(make([]float64, len(sizes)), at.dCost, multiplier, at.gradient)
+	return descent.Quadratic(region, at.theta, gradient, &hessian, sizes, resolution/1000)
 }

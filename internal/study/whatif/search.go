@@ -1,12 +1,13 @@
 package whatif
 
 import (
+	"cmp"
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/optimizer"
 )
 
@@ -28,7 +29,7 @@ type search struct {
 const (
 	resolution              = 1e-5      // of the optimum: the five digits that are printed
 	firstRadius, mostRadius = 0.25, 0.5 // a longer step often lands in overload
-	searchSteps, modelSteps = 200, 300  // they only end a search that makes no headway
+	searchSteps             = 200       // they only end a search that makes no headway
 )
 
 // from returns the optimum near the best of the seeds, or nil if none is eligible.
@@ -66,14 +67,12 @@ func (s *search) excess(p *evaluation) float64 { return max(p.measure-s.Target, 
 
 // best returns the best evaluation so far.
 func (s *search) best() *evaluation {
-	best := s.seen[0]
-	for _, p := range s.seen {
-		if !s.HasTarget && p.measure+p.cost < best.measure+best.cost ||
-			s.HasTarget && (s.excess(p) < s.excess(best) || s.excess(p) == s.excess(best) && p.cost < best.cost) {
-			best = p
+	return slices.MinFunc(s.seen, func(p, q *evaluation) int {
+		if s.HasTarget {
+			return cmp.Or(cmp.Compare(s.excess(p), s.excess(q)), cmp.Compare(p.cost, q.cost))
 		}
-	}
-	return best
+		return cmp.Compare(p.measure+p.cost, q.measure+q.cost)
+	})
 }
 
 func (s *search) try(ctx context.Context, theta []float64) (*evaluation, error) {
@@ -158,12 +157,9 @@ func (s *search) tighten(ctx context.Context) (*evaluation, error) {
 }
 
 // distance returns the largest change of a parameter, relative to its size.
-func (s *search) distance(from, to []float64) float64 {
-	region, most := &s.Region, 0.0
-	for p, x := range from {
-		if size := numeric.Size(x, region.Min[p], region.Max[p]); size > 0 {
-			most = max(most, math.Abs(to[p]-x)/size)
-		}
+func (s *search) distance(from, to []float64) (most float64) {
+	for p, size := range sizesAt(&s.Region, from) {
+		most = max(most, math.Abs(to[p]-from[p])/size)
 	}
 	return most
 }

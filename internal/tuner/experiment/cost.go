@@ -159,7 +159,7 @@ func (e *Experiment) noteRound(gradient []float64, size float64) {
 	}
 	if pair := e.Round.Pairs[0]; len(e.Centre) == 1 && pair[0].Setting[0] < pair[1].Setting[0] {
 		lo, hi := pair[0].Setting[0], pair[1].Setting[0]
-		e.Cost.History = keepLast(e.Cost.History, measured{(lo + hi) / 2, gradient[0] / e.size(e.Centre, 0), size}, mostRounds)
+		e.Cost.History = numeric.KeepLast(e.Cost.History, measured{(lo + hi) / 2, gradient[0] / e.size(e.Centre, 0), size}, mostRounds)
 	}
 }
 

@@ -67,11 +67,11 @@ func New(p *problem.Problem, run uint64, meter *observed.Meter) (*Experiment, er
 	start := p.Grid().Fit(p.Start(run))
 	e := &Experiment{problem: p, meter: meter, seed: queue.NewStream(p.Seed, run, "order").Uint64()}
 	e.Fences, e.Slopes = make([][2]fence, len(start)), make([]average, len(start))
-	var err error
-	if e.optimizer, err = optimizer.New(start, e.options()); err != nil {
+	opt, err := optimizer.New(start, e.options())
+	if err != nil {
 		return nil, err
 	}
-	e.Centre, e.Good = start, start
+	e.optimizer, e.Centre, e.Good = opt, start, start
 	e.beginHold()
 	return e, nil
 }
@@ -197,6 +197,14 @@ func (e *Experiment) Forget() {
 	clear(e.Fences) // also how often they were raised
 	e.Base = result{}
 	e.beginHold()
+}
+
+// Resume starts the search again from a setting that is known to suit the load that
+// has come. The first trial lets the backlog drain.
+func (e *Experiment) Resume(setting []float64) {
+	e.restartAt(e.problem.Grid().Fit(setting))
+	e.Aftermath = true
+	e.Forget()
 }
 
 func (e *Experiment) forget() {

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/tuner/observed"
 )
 
@@ -41,7 +42,7 @@ func (s *shifts) add(t observed.Tally, trialLength float64) bool {
 		return false
 	}
 	const instant = 1e-12 // keeps the log finite
-	s.Readings = keepLast(s.Readings, math.Log(s.Block.MeanSojourn()+instant), mostBefore+shiftSpans[len(shiftSpans)-1])
+	s.Readings = numeric.KeepLast(s.Readings, math.Log(s.Block.MeanSojourn()+instant), mostBefore+shiftSpans[len(shiftSpans)-1])
 	s.Block = observed.Tally{}
 	for _, span := range shiftSpans {
 		split := len(s.Readings) - span
@@ -65,10 +66,4 @@ func (s *shifts) worst() float64 {
 		return 0
 	}
 	return math.Exp(slices.Max(s.Readings))
-}
-
-// keepLast appends x, and drops the oldest beyond n.
-func keepLast[T any](list []T, x T, n int) []T {
-	list = append(list, x)
-	return list[max(len(list)-n, 0):]
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/tuner/observed"
 )
 
@@ -69,7 +70,7 @@ func (e *Experiment) remember(r result) {
 		return
 	}
 	tried := Tried{r.Setting, int64(r.Jobs), r.Measure(), e.problem.Objective(r.Measure(), e.cost(r.Setting)), r.Ending != complete}
-	e.Tried = keepLast(e.Tried, tried, triedKept)
+	e.Tried = numeric.KeepLast(e.Tried, tried, triedKept)
 }
 
 // Status is where a run stands.

@@ -222,15 +222,7 @@ func leastMultiplier(suffices func(multiplier float64) bool) float64 {
 	if suffices(0) {
 		return 0
 	}
-	lo, hi := 0.0, float64(huge)
-	for range halvings {
-		if middle := (lo + hi) / 2; suffices(middle) {
-			hi = middle
-		} else {
-			lo = middle
-		}
-	}
-	return hi
+	return numeric.Bisect(0, huge, halvings, numeric.Midpoint, suffices)
 }
 
 // inSizes returns the step from one setting to another, in sizes.

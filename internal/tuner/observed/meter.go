@@ -26,7 +26,7 @@ const (
 // Its exported fields are its state.
 type Meter struct {
 	Windows [2]window `json:"windows"`       // the one before, and the open one
-	Pool    pool      `json:"pool,omitzero"` // only for real jobs under a target
+	Plateau plateau   `json:"pool,omitzero"` // only for real jobs under a target
 	Seen    float64   `json:"seen"`
 
 	Typical       float64 `json:"typical"` // the recent mean sojourn of jobs that succeeded
@@ -58,7 +58,7 @@ func NewMeter(p *problem.Problem) Meter {
 
 // Fits reports whether a state that was read into the meter is sound.
 func (m *Meter) Fits() bool {
-	return m.Windows[0].Times.fits() && m.Windows[1].Times.fits() && m.Pool.Times.fits() && m.Pool.Variance.N >= 0
+	return m.Windows[0].Times.fits() && m.Windows[1].Times.fits() && m.Plateau.Times.fits() && m.Plateau.Variance.N >= 0
 }
 
 // Add takes a job, and returns its tally.
@@ -89,7 +89,7 @@ func (m *Meter) Add(j *Job) Tally {
 	}
 	if open.Jobs >= m.size && !j.More {
 		if o := &m.problem.Optimizer; o.HasTarget && !m.problem.Simulated() {
-			m.Pool.add(open, m.Windows[0].Tally, o.Target)
+			m.Plateau.add(open, m.Windows[0].Tally, o.Target)
 		}
 		m.Windows = [2]window{*open, {Times: histogram{Counts: m.Windows[0].Times.Counts[:0]}}}
 	}
@@ -128,8 +128,8 @@ func (m *Meter) Recent() Tally {
 // It reports false before the first job.
 func (m *Meter) Measure() (float64, bool) {
 	closed, t := &m.Windows[0], m.Recent()
-	if m.Pool.agrees(t, m.problem.Optimizer.Target) {
-		closed, t = &m.Pool.window, m.Pool.Tally
+	if m.Plateau.agrees(t, m.problem.Optimizer.Target) {
+		closed, t = &m.Plateau.window, m.Plateau.Tally
 		t.Add(m.Windows[1].Tally)
 	}
 	if t.Jobs > 0 && m.problem.Percentile > 0 {
@@ -150,4 +150,4 @@ func (m *Meter) Misses() bool {
 }
 
 // Forget drops the recent jobs, since they no longer tell of the service.
-func (m *Meter) Forget() { m.Windows, m.Pool = [2]window{}, pool{} }
+func (m *Meter) Forget() { m.Windows, m.Plateau = [2]window{}, plateau{} }

@@ -62,7 +62,8 @@ func (g Grid) Nearest(region optimizer.Region, goal []float64) (theta []float64,
 	slices.SortStableFunc(gridded, func(a, b int) int {
 		return cmp.Compare(g.Parameters[b].Resolution, g.Parameters[a].Resolution)
 	})
-	if theta, ok = Project(region, goal); !ok {
+	theta, ok = Project(region, goal)
+	if !ok {
 		return nil, false
 	}
 	for _, i := range gridded {
@@ -73,7 +74,8 @@ func (g Grid) Nearest(region optimizer.Region, goal []float64) (theta []float64,
 			x, fixed := onGrid(p, k), region
 			fixed.Min, fixed.Max = slices.Clone(region.Min), slices.Clone(region.Max)
 			fixed.Min[i], fixed.Max[i] = max(x, region.Min[i]), min(x, region.Max[i])
-			if theta, ok = Project(fixed, goal); ok {
+			theta, ok = Project(fixed, goal)
+			if ok {
 				region = fixed
 				break
 			}
