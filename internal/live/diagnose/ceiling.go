@@ -8,7 +8,8 @@ const (
 	// The largest value is that of the last one or two spans of ceilingJobs. With
 	// fewer, what recurs rarely is never believed; with more, one giant excuses the next.
 	ceilingJobs = 1 << 14
-	// leastCeilingJobs is how many values are believed before any is doubted.
+	// leastCeilingJobs is how many values are believed before any is doubted. With fewer,
+	// ordinary values are giants; with more, a false one early in a run gets through.
 	leastCeilingJobs = 64
 	// Giants are a change of the load once they are manyGiants of the last
 	// giantJobs values or so: four in a row. A chance cluster of faults has fewer.
@@ -68,7 +69,7 @@ const (
 	// A fault is remembered for about streakJobs jobs, and the third within them makes a
 	// streak. One or two are no reason to trouble an operator.
 	streakJobs, longStreak = 4096, 2.25
-	// mostStreak bounds the count, so that a warning ends soon after its cause.
+	// mostStreak bounds the count, so that a warning ends soon after its cause. With less, it flickers.
 	mostStreak = 8
 )
 

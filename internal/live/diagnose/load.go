@@ -17,28 +17,31 @@ const (
 	// learnt from a spell before it is noticed.
 	readingJobs = 32
 	// The usual level rests on up to usualReadings readings, and counts once it has
-	// leastReadings and leastUsualJobs.
+	// leastReadings and leastUsualJobs. With fewer it is noisy, and with more it is late.
 	usualReadings, leastReadings, leastUsualJobs = 256, 4, 512
 	// nearby is the distance within which two θ give about the same level. It takes in
-	// the sides of an experiment.
+	// the sides of an experiment. A wider one takes θ's own effect for a change of the load.
 	nearby = 0.25
 	// A dearer θ may lower the level by elasticity times its distance, or by any amount once it is far.
+	// With less, a step to a faster θ looks like a collapse; with more, it hides a real one.
 	elasticity = 2
 
-	// A collapse is a level of 1/8 of the usual one, and 1/3 of the lowest of late.
-	// With less, a busy queue that runs empty would be one. These are logarithms.
+	// In a collapse the jobs take 1/8 of their usual time, and 1/3 of their shortest of late.
+	// These are the logarithms. With less, a busy queue that runs empty would be a collapse.
 	collapseDepth, belowLowest = 2.08, 1.1
-	// lowestRise is by how much the lowest level is forgotten at each reading.
+	// lowestRise is by how much the lowest level is forgotten at each reading. With more, a
+	// lull that recurs is a collapse each time; with less, one outage hides the next.
 	lowestRise = 0.005
 	// In a collapse with this much more time between jobs, a factor of 4, the service is
 	// merely quiet, and there is nothing to warn of.
 	quietPace = 1.4
 	// A collapse is kept from the tuner for holdSeconds, which most outages do not last.
-	// For fallSeconds more, θ may fall by a factor of e in each fallTime.
+	// For fallSeconds more, θ may fall by a factor of e in each fallTime. Shorter times leave θ
+	// too cheap when the work returns, and longer ones keep a faster service dear.
 	holdSeconds, fallSeconds, fallTime = 120, 900, 300
 
 	// An outbreak begins when this part of the jobs that were usually served are void,
-	// and ends below outbreakOver. Fewer do θ little harm.
+	// and ends below outbreakOver. Fewer do θ little harm, and more would mislead it first.
 	outbreakAbove, outbreakOver = 0.25, 0.1
 	// With fewer than fewServed of the jobs served, it lasts for as long as that does.
 	// Otherwise it is taken for the new normal after outbreakSeconds.

@@ -11,11 +11,12 @@ import (
 // inspection schemes", and each time that the sum is large, θ is pushed.
 const (
 	// A window has missJobs jobs or, for a share, as many as hold missSlow slow ones at the target.
+	// A shorter one misses by chance, and a longer one delays the push.
 	missJobs, missSlow = 512, 12
 	// A window adds its measure over the target, less plainMiss and up to worstMiss. One below
 	// plainMiss clears the sum, since noise takes a busy queue that far.
 	plainMiss, worstMiss = 1.5, 10
-	// pushAt is the sum for a push. With less, one burst would be enough.
+	// pushAt is the sum for a push. With less, one burst would be enough; with more, jobs suffer for longer.
 	pushAt = 12
 	// A window adds nothing if its sojourns are outside these multiples of the last one's.
 	// The backlog is then draining, or it is new and the tuner has yet to answer.

@@ -8,6 +8,7 @@ import (
 )
 
 // provenKept is how many settings are remembered: an experiment's last two rounds or so.
+// Fewer forget its sides, and more vouch for settings that suited another load.
 const provenKept = 8
 
 // proven has the latest settings under which jobs were served without failing. Failures

@@ -87,7 +87,7 @@ func (l *load) close() reading {
 	}
 	l.Open, l.Now = reading{}, ends[1]
 	l.Void += min(r.Jobs/(2*readingJobs), 1) * ((r.Instant+r.Failed)/r.Jobs - l.Void)
-	if l.Void < 1e-6 {
+	if l.Void < 1e-6 { // keeps the state short, and the arithmetic clear of subnormal numbers
 		l.Void = 0
 	}
 	return r

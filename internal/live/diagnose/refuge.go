@@ -23,7 +23,7 @@ const (
 	// far is the distance from the refuge, a factor of 2, within which the tuner copes by itself.
 	far = math.Ln2
 	// A refuge is kept for refugeSeconds, which outlast a long weekend, or until it has
-	// been taken mostFlights times in vain.
+	// been taken mostFlights times in vain. With more, θ keeps leaping to one that no longer helps.
 	refugeSeconds, mostFlights = 4 * 86400, 3
 )
 
@@ -80,13 +80,14 @@ func (d *Checks) keepRefuge(collapse bool) {
 	l := &d.state.Load
 	f, usual := &l.Refuge, &l.Usual
 	settled := usual.Jobs >= settledJobs && l.Lowest != nil && usual.Log < *l.Lowest+backlogged
-	if settled || collapse {
-		// Where θ has gone far and the load has not, the tuner has merely learnt.
-		if f.Theta == nil || !d.cheaper(usual.Theta, f.Theta) || d.rails.Distance(usual.Theta, f.Theta) > far && !l.lighter() {
-			f.set(*usual)
-		} else if d.rails.Distance(usual.Theta, f.Theta) <= nearby {
-			f.Flights, f.Fell = 0, false
-		}
+	switch {
+	case !settled && !collapse:
+	case f.Theta == nil || !d.cheaper(usual.Theta, f.Theta):
+		f.set(*usual)
+	case d.rails.Distance(usual.Theta, f.Theta) > far && !l.lighter():
+		f.set(*usual) // θ has gone far and the load has not, so the tuner has merely learnt
+	case d.rails.Distance(usual.Theta, f.Theta) <= nearby:
+		f.Flights, f.Fell = 0, false
 	}
 	f.Fell = f.Fell || collapse
 }

@@ -22,7 +22,7 @@ const (
 	// misfitMargin applies while the model is known not to fit. It only keeps the
 	// shadow's backlog from outlasting its cause.
 	misfitMargin = 100
-	// typicalJobs is how many jobs that mean sojourn rests on.
+	// typicalJobs is how many jobs that mean sojourn rests on. Fewer make the margin noisy, and more leave it stale.
 	typicalJobs = 256
 	// doubtJobs are kept from the tuner after a refutation whose cause is not known. With
 	// fewer, it would get jobs between two refutations that have the same cause.

@@ -3,11 +3,12 @@ package experiment
 import "math"
 
 const (
-	// An average rests on the last averageRounds rounds or so. More would be from
-	// another θ or another load.
+	// An average rests on the last averageRounds rounds or so. Fewer are noisy, and
+	// more would be from another θ or another load.
 	averageRounds = 20
 	// clearScore is the t-statistic from which a sign is believed, given at least
-	// clearRounds rounds to take the standard error from.
+	// clearRounds rounds to take the standard error from. With less, noise turns θ the
+	// wrong way; with more, a wrong guess stands for longer.
 	clearScore, clearRounds = 3, 3.5
 )
 

@@ -8,11 +8,12 @@ import (
 
 const (
 	// setBack is how many reports in a row must lie far in the past before the
-	// jobs' clock is taken to have been set back. A few may be stragglers.
+	// jobs' clock is taken to have been set back. Fewer may be stragglers, and with more
+	// the clock stands still for longer.
 	setBack = 64
 	// A silence is a stall if it is stallFactor times the longest of the last
 	// gapJobs jobs or so, and at least leastStall seconds. Less could be a lull in
-	// the load, or a pause of a garbage collector.
+	// the load, or a pause of a garbage collector. With more, a stall passes for slow jobs.
 	stallFactor, gapJobs, leastStall = 10, 10_000, 1
 )
 

@@ -12,7 +12,8 @@ const (
 	// an early error would fade slowly wherever H is guessed too high.
 	gainFactor = 1.3
 	// The memory k starts at firstRounds rounds, for what the search has found, and
-	// stops at mostRounds, so that θ follows a load that drifts.
+	// stops at mostRounds, so that θ follows a load that drifts. A longer memory is
+	// slower to follow, and a shorter one is noisier.
 	firstRounds, mostRounds = 2, 30
 	// The objective at a side may exceed that at the centre by the part firstSideCost
 	// at first, by half as much after halvingRounds rounds, and in the end by
@@ -23,7 +24,8 @@ const (
 	// less θ wanders, and with more it creeps.
 	flatCurvature, bowlCurvature = 0.6, 1.5
 	// After stallRounds full steps in a row that would all have gone one way and
-	// beyond the sides, θ is far from the optimum with its gain spent.
+	// beyond the sides, θ is far from the optimum with its gain spent. Fewer
+	// happen by chance, and with more θ creeps for longer.
 	stallRounds = 6
 )
 
@@ -61,12 +63,14 @@ func (e *Experiment) curvature(p int) float64 {
 	return h
 }
 
+// queueCurvature returns the H that a queue would have at its optimum.
 func (e *Experiment) queueCurvature(p int) float64 {
 	scale := e.Level.Scale
 	if !(scale > 0) {
 		return 0
 	}
-	measure, own, all := max(e.Level.Measure, scale/100), 0.0, 0.0
+	const leastDelay = 100 // the measure counts as at least the scale over this, since it is divided by
+	measure, own, all := max(e.Level.Measure, scale/leastDelay), 0.0, 0.0
 	for q, costSlope := range e.costSlope(e.Centre) {
 		// At the optimum, the delay falls as steeply as the cost rises.
 		elasticity := numeric.Clamp(-costSlope/measure, -mostElasticity, mostElasticity)
@@ -84,8 +88,9 @@ func (e *Experiment) queueCurvature(p int) float64 {
 
 // costCurvature returns the change of the cost's slope for each size of a parameter.
 func (e *Experiment) costCurvature(p int) float64 {
+	const offset = 0.1 // in sizes: a narrower one sees the kinks of a cost, and a wider one another θ
 	bounds, size := &e.problem.Parameters[p], e.size(e.Centre, p)
-	reach := max(0.1*size, bounds.Resolution)
+	reach := max(offset*size, bounds.Resolution)
 	lo, hi := slices.Clone(e.Centre), slices.Clone(e.Centre)
 	lo[p], hi[p] = max(lo[p]-reach, bounds.Min), min(hi[p]+reach, bounds.Max)
 	change := e.costSlope(hi)[p]/e.size(hi, p) - e.costSlope(lo)[p]/e.size(lo, p)
@@ -103,6 +108,7 @@ func (e *Experiment) costOffset(p int) float64 {
 
 func (e *Experiment) objective(r result) float64 { return r.Measure() + e.cost(r.Setting) }
 
+// costStep is the iteration of [costGain].
 func (e *Experiment) costStep() {
 	g, d, scale := &e.Cost, len(e.Centre), e.Level.Scale
 	if g.Directions == nil {
@@ -112,9 +118,9 @@ func (e *Experiment) costStep() {
 	if e.blind(e.Base) {
 		objective = func(r result) float64 { return r.Per(r.Guide) }
 	}
-	gradient, size := e.slope(objective), e.length()
-	g.Memory = numeric.Clamp(g.Memory, firstRounds*min(size, leastJobs), mostRounds*size)
-	gain := min(gainFactor*size/(g.Memory+size), 1)
+	gradient, jobs := e.slope(objective), e.length()
+	g.Memory = numeric.Clamp(g.Memory, firstRounds*min(jobs, leastJobs), mostRounds*jobs)
+	gain := min(gainFactor*jobs/(g.Memory+jobs), 1)
 
 	gains, reach, travelling, stalled := make([]float64, d), make([]float64, d), false, false
 	for p := range gains {
@@ -128,7 +134,7 @@ func (e *Experiment) costStep() {
 		}
 		stalled = stalled || abs(along.Far) >= stallRounds
 	}
-	e.noteRound(gradient, size)
+	e.noteRound(gradient, jobs)
 	from := slices.Clone(e.optimizer.Theta())
 	e.descend(gradient, gains, reach)
 
@@ -137,29 +143,31 @@ func (e *Experiment) costStep() {
 			g.Directions[p].Far, g.Directions[p].Cut = 0, 0
 		}
 	}
+	// The gain decays only while θ is near the optimum, and rises again after a stall.
+	still := e.distance(from, e.optimizer.Theta()) < gain*leastOffset
 	switch {
-	case e.distance(from, e.optimizer.Theta()) < gain*leastOffset || !travelling && !stalled:
-		g.Memory += size
+	case still || !travelling && !stalled:
+		g.Memory += jobs
 	case stalled:
 		g.Memory, e.Rounds = g.Memory/2, e.Rounds/2
 	}
 }
 
 // noteRound keeps what a round says of the curvature and of the optimum.
-func (e *Experiment) noteRound(gradient []float64, size float64) {
+func (e *Experiment) noteRound(gradient []float64, jobs float64) {
 	for p, pair := range e.Round.Pairs {
 		below, above := e.distance(e.Centre, pair[0].Setting), e.distance(e.Centre, pair[1].Setting)
 		if min(below, above) >= leastOffset/2 && pair[0].Ending == complete && pair[1].Ending == complete {
 			centre := e.objective(e.Base)
 			second := 2 * ((e.objective(pair[0])-centre)/below + (e.objective(pair[1])-centre)/above) / (below + above)
 			if h := second / e.Level.Scale; numeric.Finite(h) {
-				e.Cost.Directions[p].Curvature.add(h, size*((below*above)*(below*above)))
+				e.Cost.Directions[p].Curvature.add(h, jobs*((below*above)*(below*above))) // as its precision goes
 			}
 		}
 	}
 	if pair := e.Round.Pairs[0]; len(e.Centre) == 1 && pair[0].Setting[0] < pair[1].Setting[0] {
 		lo, hi := pair[0].Setting[0], pair[1].Setting[0]
-		e.Cost.History = numeric.KeepLast(e.Cost.History, measured{(lo + hi) / 2, gradient[0] / e.size(e.Centre, 0), size}, mostRounds)
+		e.Cost.History = numeric.KeepLast(e.Cost.History, measured{(lo + hi) / 2, gradient[0] / e.size(e.Centre, 0), jobs}, mostRounds)
 	}
 }
 

@@ -12,8 +12,12 @@
 //     of a regression function", and the optimizer steps θ ← π(θ − γ·Y). The gain γ
 //     comes from cost.go or, under a target, from target.go.
 //
+// A trial that does too much harm is ended early (trial.go), and a fence then keeps θ
+// away from its setting for a while (space.go).
+//
 // Lengths in θ are given in sizes of the parameter (see [numeric.Size]), and
-// lengths of trials in jobs and sojourns, so that nothing here has a unit.
+// lengths of trials in jobs and sojourns, so that nothing here has a unit. Changes of
+// the objective are given in its scale, which is about the objective itself.
 //
 // The package has no clock, and never learns what was published. It sees which θ
 // the jobs had, and nothing else, so the same jobs give the same result.

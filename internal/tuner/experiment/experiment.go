@@ -36,7 +36,7 @@ type state struct {
 	// Lag is the recent number of jobs that a change of θ takes to reach.
 	Lag    float64 `json:"lag"`
 	Grain  float64 `json:"grain"`  // the jobs of the latest report: 1, or those of a summary
-	Waited float64 `json:"waited"` // such jobs of the present trial
+	Waited float64 `json:"waited"` // the jobs that the present trial has taken to be reached
 
 	learning
 	// Alarm is the mean sojourn from which there is a backlog, or 0 if that is not known.
@@ -48,14 +48,14 @@ type state struct {
 
 // learning is what is forgotten when the load or the service has changed.
 type learning struct {
-	Searches  int     `json:"searches"`
-	Forgiven  bool    `json:"forgiven,omitempty"` // whether the last doubtful hurt was
-	Searched  bool    `json:"searched"`
-	Age       float64 `json:"age"`       // jobs since then
-	Rounds    float64 `json:"rounds"`    // rounds with sides since then
-	Overloads int     `json:"overloads"` // holds in a row that were overloaded
-	Worst     float64 `json:"worst"`     // the highest mean sojourn of a block of jobs in a hold that ended well
-	Hurts     int     `json:"hurts"`     // holds in a row that were ended early
+	Searches  int     `json:"searches"`           // that have ended
+	Forgiven  bool    `json:"forgiven,omitempty"` // whether the last dearer side that hurt was put down to chance
+	Searched  bool    `json:"searched"`           // whether the last has, so that rounds follow
+	Age       float64 `json:"age"`                // the jobs that trials have had
+	Rounds    float64 `json:"rounds"`             // those with sides
+	Overloads int     `json:"overloads"`          // holds in a row that were overloaded
+	Worst     float64 `json:"worst"`              // the highest mean sojourn of a block of jobs in a hold that ended well
+	Hurts     int     `json:"hurts"`              // holds in a row that were ended early
 	Shifts    shifts  `json:"shifts"`
 
 	Cost   costGain   `json:"cost"`
@@ -169,7 +169,8 @@ func (e *Experiment) end(r result) {
 	e.remember(r)
 	// A pause must not pass for a slow service, so the lag at most doubles.
 	if e.Waited > 0 {
-		e.Lag = min(e.Waited, 2*e.Lag+leastJobs+e.Trial.Settle/max(e.Gap, 1e-9))
+		settling := e.Trial.Settle / max(e.Gap, 1e-9) // in jobs
+		e.Lag = min(e.Waited, 2*e.Lag+leastJobs+settling)
 	}
 	e.Waited = 0
 	switch {
@@ -208,9 +209,10 @@ func (e *Experiment) Resume(setting []float64) {
 }
 
 func (e *Experiment) forget() {
+	const kept = 0.25 // of the slopes' weight: their sign mostly outlasts a change, and their size does not
 	e.learning, e.Search, e.Round = learning{}, nil, round{}
 	for p := range e.Slopes {
 		e.Fences[p][0].Until, e.Fences[p][1].Until = 0, 0
-		e.Slopes[p].fade(0.25)
+		e.Slopes[p].fade(kept)
 	}
 }

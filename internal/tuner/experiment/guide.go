@@ -15,6 +15,7 @@ import (
 const (
 	// The guide's elasticity is guessed to be at least leastGuess until sides have
 	// measured it. The guess weighs as much as a first few rounds, which are mostly noise.
+	// With a lower guess the first steps are too long, and with a higher one θ starts slowly.
 	leastGuess, guessWeight = 3, 10
 	// The elasticity is kept within these. A smaller one would make the steps
 	// wild, and a larger one comes from a single burst.
@@ -31,7 +32,7 @@ func (e *Experiment) steepness() float64 {
 	return max(-math.Log(e.problem.Optimizer.Target)/2, 1)
 }
 
-// elasticities returns g. It takes dearer to be faster unless the sides plainly deny
+// elasticities returns that of the guide for each parameter. It takes dearer to be faster unless the sides plainly deny
 // it while the target is being missed, since a wrong sign would drive θ into overload.
 func (e *Experiment) elasticities() []float64 {
 	g, costSlope := make([]float64, len(e.Centre)), e.costSlope(e.Centre)
@@ -41,7 +42,8 @@ func (e *Experiment) elasticities() []float64 {
 		denied := slope.Mean*costSlope[p] > 0 && slope.clear() && (e.Target.Missed > 1 || len(g) > 1)
 		if costSlope[p] != 0 && !denied {
 			guess := -e.guessElasticity() * costSlope[p] / length
-			g[p] = guess * max(slope.with(guess, guessWeight)/guess, 0.01)
+			const leastPart = 0.01 // of the guess, which keeps its sign
+			g[p] = guess * max(slope.with(guess, guessWeight)/guess, leastPart)
 		}
 	}
 	if length := floats.Norm(g, 2); length > 0 {
@@ -58,7 +60,7 @@ func (e *Experiment) guessElasticity() float64 {
 		guess += (e.Level.Sojourn - e.Quickest) / e.Gap
 	}
 	if e.problem.Gradient.Measure.Share() {
-		guess *= 2
+		guess *= 2 // the guide grows as the square of the sojourn
 	}
 	return numeric.Clamp(guess, leastGuess, mostElasticity)
 }

@@ -7,10 +7,15 @@ import (
 
 const (
 	// A mean sojourn of alarmFactor times the centre's is a backlog, if it is also
-	// twice the worst that the service has recovered from by itself.
+	// twice the worst that the service has recovered from by itself. With less, a busy
+	// period ends a trial; with more, a backlog grows for longer.
 	alarmFactor = 5
 	// After this many holds in a row have hurt, the service is taken to have changed.
+	// Fewer may be one long burst, and more keep θ waiting.
 	mostHurts = 3
+	// The level rests on the last of so many parts of the jobs. With fewer it remembers
+	// an earlier θ, and with more it is noisy.
+	levelParts = 3
 )
 
 // endHold takes the result of a hold.
@@ -65,9 +70,8 @@ func (e *Experiment) adopt(r result) {
 	if r.Ending != complete || e.Trial.Draining && e.Level.Jobs > 0 {
 		return
 	}
-	// The level rests on the last third of the jobs since the search.
 	l := &e.Level
-	l.Jobs = min(l.Jobs, e.Age/3) + r.Jobs
+	l.Jobs = min(l.Jobs, e.Age/levelParts) + r.Jobs
 	if !e.Searched {
 		l.Jobs = r.Jobs
 	}

@@ -7,12 +7,14 @@ import (
 )
 
 const (
-	// intervalRounds is the fewest rounds that a standard error is taken from.
+	// intervalRounds is the fewest rounds that a standard error is taken from. With fewer
+	// it is unsure, and with more the interval comes late.
 	intervalRounds = 8
 	// widestInterval is the most that an interval may reach to each side, in sizes.
 	// Further out, the objective is not known to be a parabola.
 	widestInterval = 0.35
 	// queueDoubt is the part of a queue's curvature that is taken to be there for sure.
+	// More makes the interval miss, and less makes it wide.
 	queueDoubt = 0.75
 )
 

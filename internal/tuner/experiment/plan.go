@@ -12,18 +12,26 @@ const (
 	// mostJobs. Short trials get θ on its way. But each understates the slope by
 	// what it leaves to the next, so they must grow for that bias to fade.
 	leastJobs, lengthFactor, mostJobs = 150, 5, 8000
-	// leastSlow is how many slow jobs a trial would have at the target for a share.
+	// leastSlow is how many slow jobs a trial would have at the target for a share. With
+	// fewer, most trials see none; with more, θ steps seldom.
 	leastSlow = 3
 	// A hold is longer than a side by one side for each roundsPerHold rounds, up to
-	// longestHold sides. So trials grow rare as θ settles, and never cease.
+	// longestHold sides. So trials grow rare as θ settles, and never cease. Shorter
+	// holds pay for more sides, and longer ones are slow to follow a drift.
 	roundsPerHold, longestHold = 6, 16
 
-	// A trial may cost harmJobs times the objective, or harmPart of what its jobs
-	// would have cost at the centre, beyond twice the objective for each job. A
-	// smaller budget ends sound trials for a burst of slow jobs, which biases θ.
+	// A job does harm by what it costs beyond twice the objective. A trial's budget for
+	// that is the objective of harmJobs jobs, or of harmPart of its own. A smaller budget ends
+	// sound trials for a burst of slow jobs, which biases θ. A larger one hurts more jobs.
 	harmJobs, harmPart = 60, 0.25
 	// harmSlow is the least such budget for a share, in slow jobs.
 	harmSlow = 15
+	// A job that fails does harmFailure times the objective of harm. With less, a cheap setting
+	// that turns jobs away goes on for long; with more, a few stray failures end a trial.
+	harmFailure = 10
+	// Each hold in an overload is twice as long as the last, mostDoublings times. With fewer, θ
+	// keeps striding in vain; with more, it is slow to notice that the overload has passed.
+	mostDoublings = 6
 )
 
 // length returns the number of jobs for a side.
@@ -41,7 +49,9 @@ func (e *Experiment) length() float64 {
 	if e.Searched {
 		return max(jobs, 2*leastJobs, e.Lag) // differences are now small, and most jobs must not go to waiting
 	}
-	return max(jobs, e.Lag/3, leastJobs*min(float64(len(e.Centre)), 4))
+	// The search compares large differences, but each further parameter dilutes them.
+	const lagParts, mostDiluted = 3, 4 // fewer parts, or more dilution, make its trials dear; the reverse makes them noisy
+	return max(jobs, e.Lag/lagParts, leastJobs*min(float64(len(e.Centre)), mostDiluted))
 }
 
 // maturity returns the number of rounds so far or, where summaries make trials longer
@@ -100,7 +110,7 @@ func (e *Experiment) beginHold() {
 	case e.Overloads > 0:
 		// No stride has helped. So the next try can wait ever longer, and a long delay
 		// may be how the service now is.
-		length, e.Alarm = math.Ldexp(leastJobs, min(e.Overloads, 6)), 0
+		length, e.Alarm = math.Ldexp(leastJobs, min(e.Overloads, mostDoublings)), 0
 	case e.Aftermath:
 		length = leastJobs // to find out soon whether the centre is overloaded too
 	case e.problem.Batch == nil && !e.problem.Optimizer.HasTarget && !e.Trial.Draining:
@@ -125,7 +135,7 @@ func (e *Experiment) harmLimit(setting []float64, measure float64) harmLimit {
 		Level:  measure + scale - min(dearer, 0),
 		Budget: scale * max(harmJobs+2*e.Base.inSystem(), harmPart*e.length()),
 		// However cheap a setting is, it hurts if it makes jobs fail.
-		Failure: 10 * scale, Failing: 2 * e.Base.FailedShare(),
+		Failure: harmFailure * scale, Failing: 2 * e.Base.FailedShare(),
 	}
 	if e.problem.Gradient.Measure.Share() {
 		limit.Budget = max(limit.Budget, harmSlow)

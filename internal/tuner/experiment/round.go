@@ -74,14 +74,14 @@ func (e *Experiment) sides(p int) [2][]float64 {
 
 // offset returns how many sizes from the centre the sides of a parameter lie.
 func (e *Experiment) offset(p int) float64 {
-	// Beyond this, a difference is no longer near the slope.
-	const mostOffset = stride
+	const mostOffset = stride // beyond it, a difference is no longer near the slope
 	if e.problem.Optimizer.HasTarget {
 		return numeric.Clamp(e.targetOffset(p), leastOffset, mostOffset)
 	}
 	return numeric.Clamp(e.costOffset(p), leastOffset, mostOffset)
 }
 
+// nextSide begins the next side or, after the last, steps and begins the next round.
 func (e *Experiment) nextSide() {
 	if len(e.Round.Todo) > 0 {
 		e.beginSide(e.Round.Todo[0].Setting)

@@ -13,21 +13,24 @@ const (
 	// an overload; with a shorter one, the noise of a short trial ends the search early.
 	stride = 0.3
 	// longStride is taken in an overload, and once strideRun strides in a row have
-	// succeeded: the optimum is then far.
+	// succeeded: the optimum is then far. Too long a stride, or too early, leaps over it.
 	longStride, strideRun = 0.45, 3
-	// A stride must gain leastGain of the objective, with any rise of the measure
+	// A stride must save leastSaving of the objective, with any rise of the measure
 	// counted caution times. Delay is skewed, so a short trial mostly understates it.
-	leastGain, caution = 0.02, 1.5
-	// It must gain clearGain where there are many strides, of which some would succeed
+	// Asking less lets noise lead θ towards overload, and asking more ends the search early.
+	leastSaving, caution = 0.02, 1.5
+	// It must save clearSaving where there are many strides, of which some would succeed
 	// by chance: in a repeated search, and with several parameters.
-	clearGain = 0.06
+	clearSaving = 0.06
 	// throughputScore is by how many standard errors a stride must raise the
 	// throughput in an overload. A wrong stride there costs little, and a missed one much.
 	throughputScore = 1.5
 	// One noisy trial can end a search too early. So it is made again from a new hold,
 	// until one has not moved θ, at least leastSearches and at most mostSearches times.
+	// More searches pay for more strides that fail.
 	leastSearches, mostSearches = 2, 5
-	// A stride goes at most this part of the way to where the last one points to an overload.
+	// The growth of the delay over a stride tells how far off an overload is, and the next
+	// stride goes at most this part of that way. More leaps into it, and less takes more strides.
 	approach = 0.6
 )
 
@@ -39,7 +42,7 @@ const (
 type search struct {
 	Parameter int       `json:"parameter"`
 	Direction float64   `json:"direction"` // −1 or 1
-	Longest   float64   `json:"longest"`   // the next stride, lest it reach an overload; 0 is no limit
+	Longest   float64   `json:"longest"`   // a limit on the next stride, short of an overload; 0 is none
 	Origin    []float64 `json:"origin"`    // the centre that the search began at
 	Run       int       `json:"run"`       // strides in a row that succeeded
 	Turned    bool      `json:"turned"`    // whether the other direction has failed
@@ -83,9 +86,12 @@ func (e *Experiment) stride() {
 			sizes = s.Direction * longStride
 		}
 		if e.Base.Ending != overloaded {
-			sizes = e.offsetWithin(s.Parameter, numeric.Clamp(sizes, -cmp.Or(s.Longest, 1), cmp.Or(s.Longest, 1)))
+			longest := cmp.Or(s.Longest, 1)
+			sizes = e.offsetWithin(s.Parameter, numeric.Clamp(sizes, -longest, longest))
 		}
-		if side := e.beside(e.Centre, s.Parameter, sizes); !e.Matches(side, e.Centre) && !(s.Turned && e.forbidden(s.Parameter, s.Direction)) {
+		side := e.beside(e.Centre, s.Parameter, sizes)
+		ruledOut := s.Turned && e.forbidden(s.Parameter, s.Direction)
+		if !ruledOut && !e.Matches(side, e.Centre) {
 			e.beginSide(side)
 			return
 		}
@@ -176,22 +182,22 @@ func (e *Experiment) better(side, centre result) bool {
 	if centre.Ending == overloaded {
 		// Delay now tells of the backlog, and not of θ. What counts is how fast jobs get done.
 		done, doneBefore := side.Jobs-side.Failed+1, centre.Jobs-centre.Failed+1
-		gain := math.Log(done / side.Seconds * centre.Seconds / doneBefore)
+		speedUp := math.Log(done / side.Seconds * centre.Seconds / doneBefore)
 		needed := throughputScore * math.Sqrt(1/done+1/doneBefore)
 		queued := !centre.failing() || centre.Jobs < leastSojourns*centre.inSystem() // as it is with timeouts
 		if len(e.Centre) == 1 && !e.Search.Turned && queued && side.Ending != hurt {
 			needed = -needed // there is one likely way out, and it is taken unless it plainly fails
 		}
-		return side.Ending == complete || gain > needed
+		return side.Ending == complete || speedUp > needed
 	}
 	if e.Searches > 0 || len(e.Centre) > 1 {
-		return e.gain(side, centre) > clearGain
+		return e.saving(side, centre) > clearSaving
 	}
-	return e.gain(side, centre) > leastGain
+	return e.saving(side, centre) > leastSaving
 }
 
-// gain returns by what part of the objective a side is better than the centre.
-func (e *Experiment) gain(side, centre result) float64 {
+// saving returns by what part of the objective a side is better than the centre.
+func (e *Experiment) saving(side, centre result) float64 {
 	if side.Ending != complete {
 		return math.Inf(-1)
 	}

@@ -12,13 +12,13 @@ import (
 
 const (
 	// leastBlock is the fewest jobs whose mean is one reading. Fewer would be
-	// correlated with the next, and give false alarms.
+	// correlated with the next, and give false alarms. More delay a true one.
 	leastBlock = 256
 	// shiftRatio is the least change of the delay that is a shift. Twice the work
 	// at least doubles it. What is less, or comes slowly, the rounds follow.
 	shiftRatio = 1.85
 	// shiftScore is the least t-statistic of a shift. It is high because a test is
-	// made after every block.
+	// made after every block. A higher one would miss a shift in a noisy service.
 	shiftScore = 6
 	// The latest blocks are compared with leastBefore to mostBefore earlier ones.
 	// Fewer give no variance, and more would turn a slow drift into a shift.

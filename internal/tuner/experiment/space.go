@@ -11,7 +11,7 @@ import (
 
 const (
 	// leastOffset is the shortest way from the centre to a side, in sizes. Any
-	// nearer, the difference drowns in the noise.
+	// nearer, the difference drowns in the noise. Any further, a steep service pays for it.
 	leastOffset = 0.02
 	// A job counts for a setting if its θ is within this many sizes of it, since a
 	// service may round what it applies. It must stay below half of leastOffset.
@@ -19,9 +19,11 @@ const (
 	// A grid is coarse if one step is this many sizes. On a finer one, neighbours differ too little to compare.
 	coarse = 0.14
 	// A fence stands this part of the way from a good setting to one that hurt.
+	// Further out, θ may hurt again; further in, the optimum may lie beyond it.
 	fencePlace = 0.6
 	// A first fence stands for this many trials' jobs, and each further one on that
 	// side for twice as many, up to mostRaised times. A side that ends well halves that again.
+	// With less, θ soon repeats the harm; with more, one chance burst keeps it dear for long.
 	fenceTrials, mostRaised = 30, 7
 )
 
@@ -38,7 +40,8 @@ func (e *Experiment) size(theta []float64, p int) float64 {
 	size := numeric.Size(theta[p], bounds.Min, bounds.Max)
 	if len(theta) > 1 && bounds.Min <= 0 && bounds.Max >= 0 {
 		// Or a weight near 0 would move too little to be heard among the other parameters.
-		size = max(size, (bounds.Max-bounds.Min)/5)
+		const parts = 5 // of the range: with fewer, the sides of a small weight lie far from it
+		size = max(size, (bounds.Max-bounds.Min)/parts)
 	}
 	return cmp.Or(size, 1) // 1 if its bounds fix it
 }
@@ -75,8 +78,9 @@ func (e *Experiment) allowed() optimizer.Region {
 	return region
 }
 
-// blame follows a side that hurt, and reports whether θ is held to be the cause. One that is dearer than the centre is forgiven once
-// if it was merely slow, since that is more likely a burst that had nothing to do with θ.
+// blame follows a side that hurt, and reports whether θ is held to be the cause. A side
+// that is dearer than the centre should be faster. If it was merely slow, it is forgiven
+// once, since that is more likely a burst that had nothing to do with θ.
 func (e *Experiment) blame(r result) bool {
 	e.Aftermath = true
 	doubtful := e.cost(r.Setting) > e.cost(e.Centre) && r.Jobs > 0 && r.FailedShare() <= e.Trial.Limit.Failing

@@ -130,7 +130,7 @@ func (e *Experiment) Status() Status {
 // say so: the delay is what it was at the start, and the same on both sides, though
 // θ has gone as far as the cost wants.
 func (e *Experiment) ignored() bool {
-	const leastRounds, sameRatio = 6, 2
+	const leastRounds, sameRatio = 6, 2 // fewer rounds or a wider ratio blame a sound service; the reverse warns late
 	if !e.Assumed || e.Rounds < leastRounds || slices.ContainsFunc(e.Slopes, average.clear) ||
 		math.Abs(math.Log(e.Level.Sojourn/e.First)) > math.Log(sameRatio) {
 		return false
@@ -143,8 +143,11 @@ func (e *Experiment) ignored() bool {
 		}
 		// With no cost θ rests where both sides are the same anyway, but both are then worse.
 		bowl := e.Cost.Directions != nil && e.Cost.Directions[p].Curvature.clear() || e.Fences[p][0].Raised+e.Fences[p][1].Raised > 0
-		if dearer == 0 && (bowl || e.Rounds < 2*leastRounds) || dearer != 0 && room > max(stride/3*e.size(e.Centre, p), bounds.Resolution) {
+		if dearer == 0 && (bowl || e.Rounds < 2*leastRounds) {
 			return false
+		}
+		if dearer != 0 && room > max(stride/3*e.size(e.Centre, p), bounds.Resolution) {
+			return false // θ has yet to reach its cheapest bound
 		}
 	}
 	return true

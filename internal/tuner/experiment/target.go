@@ -11,18 +11,20 @@ import (
 
 const (
 	// θ aims to stand margin sizes on the safe side, so that noise does not have the
-	// target missed half of the time, and at no less than leastAim of the target.
+	// target missed half of the time, and at no less than leastAim of the target. A wider
+	// margin pays for capacity that is not needed.
 	margin, leastAim = 0.012, 0.8
 	// targetFactor is a in the gain. It is above gainFactor, since the elasticity
-	// is known less well than a curvature.
+	// is known less well than a curvature. With less θ creeps, and with more it swings.
 	targetFactor = 3
-	// mostDescent is the longest step to where it is slower, in sizes. No trial has been there.
+	// mostDescent is the longest step to where it is slower, in sizes. No trial has been
+	// there, so a longer one risks an overload. A shorter one leaves θ dear for longer.
 	mostDescent = 0.2
 	// Below comfortable times the target there is no need to know the way to less
 	// delay, and above plainMiss times the target there is an urgent one.
 	comfortable, plainMiss = 0.3, 2
 	// stuckTrials is for how many trials' jobs θ must miss the target, and get
-	// nowhere, before the target is called unreachable.
+	// nowhere, before the target is called unreachable. Fewer take a backlog for that, and more warn late.
 	stuckTrials = 8
 	// A drift of driftScore standard errors divides the memory by driftCut. A false
 	// alarm only makes θ noisier for a while.
@@ -68,7 +70,8 @@ func (e *Experiment) excess() float64 {
 func (e *Experiment) targetNeedsSides() bool {
 	g := &e.Target
 	g.Holds++
-	wait := min(1+e.Rounds, 4*longestHold)
+	const longestWait = 4 * longestHold // holds: fewer pay for more sides, and more are slow to see the direction change
+	wait := min(1+e.Rounds, longestWait)
 	if len(e.Centre) > 1 {
 		wait = min(max(e.Rounds/roundsPerHold, 1), longestHold)
 	}
@@ -82,13 +85,15 @@ func (e *Experiment) targetNeedsSides() bool {
 	return true
 }
 
+// targetStep is the iteration of [targetGain].
 func (e *Experiment) targetStep() {
 	g, d, jobs, excess := &e.Target, len(e.Centre), e.Round.All.Jobs, e.excess()
 	memory := numeric.Clamp(g.Memory, e.length(), 2*mostRounds*e.length())
 	gain := min(targetFactor*jobs/(memory+jobs), 1)
 	allowed := gain * (1 - excess) / e.steepness() // change of log(guide)
 	ahead := e.optimizer.Theta()
-	if e.heldBack(ahead) && excess < 1 && e.distance(e.Centre, ahead) > max(leastOffset, e.problem.Parameters[0].Resolution/e.size(ahead, 0)) {
+	near := max(leastOffset, e.problem.Parameters[0].Resolution/e.size(ahead, 0))
+	if e.heldBack(ahead) && excess < 1 && e.distance(e.Centre, ahead) > near {
 		return // θ must not run far ahead of a centre that is held back
 	}
 
@@ -102,7 +107,8 @@ func (e *Experiment) targetStep() {
 	case e.Round.Drained:
 		most = 2 * leastOffset // the slow jobs were a backlog, and this θ has worked it off
 	default:
-		most = math.Ldexp(stride, -min(g.Turns, 4))
+		const mostHalvings = 4 // of a step, while each undoes the last; by then it is about leastOffset
+		most = math.Ldexp(stride, -min(g.Turns, mostHalvings))
 	}
 	from, gains, reach := slices.Clone(e.optimizer.Theta()), slices.Repeat([]float64{gain}, d), slices.Repeat([]float64{most}, d)
 	gradient := func(multiplier float64) []float64 {
@@ -122,7 +128,9 @@ func (e *Experiment) targetStep() {
 	step := e.inSizes(from, e.optimizer.Theta())
 	turned, moved := g.Last != nil && floats.Dot(step, g.Last) < 0, floats.Norm(step, math.Inf(1))
 	// While θ travels at full speed the gain must not decay.
-	if travelling := moved > most/2 && !turned || g.Memory == 0 && excess < comfortable && moved > 0; !travelling {
+	firstDescent := g.Memory == 0 && excess < comfortable && moved > 0
+	travelling := firstDescent || moved > most/2 && !turned
+	if !travelling {
 		g.Memory = memory + jobs
 		if moved > 0 && g.Drift.add((excess-1)*jobs, jobs, g.Memory) {
 			g.Memory /= driftCut

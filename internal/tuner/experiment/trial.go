@@ -11,22 +11,26 @@ const (
 	// burnIn is the part of a trial's jobs that is dropped first, since they still
 	// feel the setting before. Less understates the slope; more wastes jobs.
 	burnIn = 0.1
-	// A summary is measured, burn-in and all, if it has dilution times as many jobs.
+	// A summary is measured, burn-in and all, if it has dilution times as many jobs. With
+	// fewer, the setting before weighs too much in it; with more, whole summaries are wasted.
 	dilution = 3
 	// A trial lasts at least leastSojourns mean sojourns. In a shorter one, most
-	// jobs were already in the system when it began.
+	// jobs were already in the system when it began. Longer ones make θ slow.
 	leastSojourns = 6
-	// extension is by how much a trial that proves too short is made longer.
+	// extension is by how much a trial that proves too short is made longer. With less
+	// it is judged again too soon, and with more an overload is seen late.
 	extension = 1.5
 	// A backlog grows if the sojourn rises by this many seconds a second, and by
 	// trendScore standard errors, at growthLooks looks in a row. With less, a slow
 	// service, or one that is just filling up, would pass for overloaded.
 	growthRate, trendScore, growthLooks = 0.03, 3, 2
 	// A backlog drains fast enough if the sojourn falls by this many seconds a second.
+	// With less, θ waits long at a setting that barely copes; with more, it strides further than it need.
 	drainRate = 0.1
-	// aftermath is the ratio of the sojourns in a trial's halves above which the
-	// first still holds what an earlier trial left behind.
-	aftermath = 3
+	// leftOverRatio is the ratio of the sojourns in a trial's halves above which the
+	// first still holds what an earlier trial left behind. With less, noise prolongs
+	// the trial; with more, the backlog is taken for the setting's own delay.
+	leftOverRatio = 3
 )
 
 // An ending says why a trial is over.
@@ -162,7 +166,7 @@ func (t *trial) look(dwell float64) ending {
 	first, second := p.Halves[0], p.Halves[1]
 	long := all.Jobs >= leastSojourns*all.inSystem()
 	alarming := t.Alarm > 0 && cmp.Or(second, first).MeanSojourn() > t.Alarm
-	leftOver := t.Draining && second.Jobs > 0 && first.MeanSojourn() > aftermath*second.MeanSojourn()
+	leftOver := t.Draining && second.Jobs > 0 && first.MeanSojourn() > leftOverRatio*second.MeanSojourn()
 	rise := second.MeanSojourn() - first.MeanSojourn()
 	rate := rise / (all.Seconds / 2)
 	plain := second.Jobs > 0 && math.Abs(rise) > trendScore*math.Hypot(first.standardError(), second.standardError())

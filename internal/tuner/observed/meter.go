@@ -12,12 +12,14 @@ const (
 	// windowSlow slow ones. Shorter windows are noisy, and longer ones stale.
 	windowJobs = 2000
 	windowSlow = 50
-	// failureFactor is how many times the recent mean a failed job counts as.
+	// failureFactor is how many times the recent mean a failed job counts as. With less,
+	// turning jobs away pays; with more, a few stray failures rule the measure.
 	failureFactor = 10
 	// The recent mean and share of failures rest on about recentJobs jobs, and the
 	// usual share on usualJobs, which is longer than any comparison of two settings.
 	recentJobs, usualJobs = 512, 1 << 15
 	// outbreak is by how much the recent share of failures must exceed the usual one to be news.
+	// With less, chance freezes the price of a failure; with more, a rise in failures lowers it.
 	outbreak = 0.01
 )
 

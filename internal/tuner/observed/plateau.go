@@ -17,6 +17,7 @@ const (
 	// an overload from making all that follows seem to agree.
 	mostScatter = 0.3
 	// driftWindows is how many windows are averaged, to see a change that is small and lasts.
+	// Fewer take a burst for one, and more see it late.
 	driftWindows = 4
 )
 
