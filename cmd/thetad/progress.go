@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"os"
 	"sync"
@@ -52,17 +51,12 @@ func (a *app) showProgress(d *daemon.Daemon) (stop func()) {
 	if c := d.Config(); interactive() && c.Source != config.SourceLive {
 		show, finish = progressBar(c.Budget)
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	var showing sync.WaitGroup
-	showing.Go(func() {
-		defer finish()
-		for parallel.Sleep(ctx, redrawInterval) == nil {
-			if d.Leading() {
-				show(d.Current())
-			}
+	stopShowing := parallel.Every(redrawInterval, func() {
+		if d.Leading() {
+			show(d.Current())
 		}
 	})
-	return func() { cancel(); showing.Wait() }
+	return sync.OnceFunc(func() { stopShowing(); finish() })
 }
 
 func (a *app) progressLines() func(client.Update) {

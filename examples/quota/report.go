@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/thetad/thetad/examples/internal/rig"
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 // sampleInterval is well below the time that thetad stays at a quota.
@@ -23,7 +24,7 @@ func (g *cgroup) record() (stop func() ([]sample, error)) {
 		samples, failure = append(samples, s), cmp.Or(failure, err)
 	}
 	take()
-	stopTaking := rig.Every(sampleInterval, take)
+	stopTaking := parallel.Every(sampleInterval, take)
 	return func() ([]sample, error) {
 		stopTaking()
 		return samples, failure

@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,8 +11,6 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 	"go.uber.org/zap"
-
-	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 const (
@@ -34,31 +31,29 @@ func (s *Server) Trouble() error {
 	return nil
 }
 
-// watchDisk restarts the server after a failed write, once the disk takes writes
+// mendStore restarts the server after a failed write, once the disk takes writes
 // again. Left alone, a stream would keep its error for ever. What had been
 // acknowledged is on the disk, and clients connect again by themselves.
-func (s *Server) watchDisk(ctx context.Context) {
-	for parallel.Sleep(ctx, diskInterval) == nil {
-		if s.Trouble() == nil {
-			err := s.writeError()
-			if err == nil {
-				continue
-			}
-			s.log.Error("the embedded NATS server cannot write, and restarts once it can", zap.Error(err))
-			s.fail(err)
+func (s *Server) mendStore() {
+	if s.Trouble() == nil {
+		err := s.writeError()
+		if err == nil {
+			return
 		}
-		if probeDisk(s.options.StoreDir) != nil {
-			continue
-		}
-		s.stop()
-		if err := s.start(); err != nil {
-			s.log.Error("the embedded NATS server has not restarted", zap.Error(err))
-			s.fail(err)
-			continue
-		}
-		s.trouble.Store(nil)
-		s.log.Info("the embedded NATS server has restarted")
+		s.log.Error("the embedded NATS server cannot write, and restarts once it can", zap.Error(err))
+		s.fail(err)
 	}
+	if probeDisk(s.options.StoreDir) != nil {
+		return
+	}
+	s.stop()
+	if err := s.start(); err != nil {
+		s.log.Error("the embedded NATS server has not restarted", zap.Error(err))
+		s.fail(err)
+		return
+	}
+	s.trouble.Store(nil)
+	s.log.Info("the embedded NATS server has restarted")
 }
 
 func (s *Server) fail(cause error) {

@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -9,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -53,8 +51,8 @@ type Server struct {
 	trouble atomic.Pointer[error]
 	url     string
 
-	stopWatch func() // returns once the watch on the disk has ended
-	release   func() // gives up the store
+	stopMending func()
+	release     func() // gives up the store
 }
 
 // StartServer returns once the server accepts clients.
@@ -74,14 +72,7 @@ func StartServer(o ServerOptions, log *zap.Logger) (*Server, error) {
 	}
 	running := s.running.Load()
 	s.url, options.Port = running.ClientURL(), running.Addr().(*net.TCPAddr).Port
-
-	ctx, cancel := context.WithCancel(context.Background())
-	var watch sync.WaitGroup
-	watch.Go(func() { s.watchDisk(ctx) })
-	s.stopWatch = func() {
-		cancel()
-		watch.Wait()
-	}
+	s.stopMending = parallel.Every(diskInterval, s.mendStore)
 	return s, nil
 }
 
@@ -212,7 +203,7 @@ func (s *Server) Linger(limit time.Duration) {
 
 // Close stops the server, and removes a temporary store.
 func (s *Server) Close() {
-	s.stopWatch()
+	s.stopMending()
 	s.stop()
 	s.release()
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/base/parallel"
 )
 
 // Name is the name of an example's run.
@@ -84,7 +85,7 @@ const progressLines = 12
 // ShowProgress prints where the run stands, now and then, until stop is called.
 func (r *Rig) ShowProgress(parameter string) (stop func()) {
 	began := time.Now()
-	return Every(max(r.Duration/progressLines, time.Second), func() {
+	return parallel.Every(max(r.Duration/progressLines, time.Second), func() {
 		u, err := r.Ctl("status")
 		if err != nil {
 			r.fail(err)
@@ -96,20 +97,4 @@ func (r *Rig) ShowProgress(parameter string) (stop func()) {
 			r.Printf("        warning: %s\n", warning)
 		}
 	})
-}
-
-// Every calls do at each interval, until stop is called. Stop waits for a call in progress.
-func Every(interval time.Duration, do func()) (stop func()) {
-	stopped, tick := make(chan struct{}), time.Tick(interval)
-	go func() {
-		for {
-			select {
-			case <-tick:
-				do()
-			case <-stopped:
-				return
-			}
-		}
-	}()
-	return func() { stopped <- struct{}{} }
 }

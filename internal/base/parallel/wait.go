@@ -2,6 +2,7 @@ package parallel
 
 import (
 	"context"
+	"sync"
 	"time"
 )
 
@@ -13,6 +14,19 @@ func Sleep(ctx context.Context, d time.Duration) error {
 	case <-time.After(d):
 		return nil
 	}
+}
+
+// Every calls do in a goroutine of its own, after each pause, until stop is called.
+// Stop waits for a call in progress, and may be called again.
+func Every(pause time.Duration, do func()) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		for Sleep(ctx, pause) == nil {
+			do()
+		}
+	})
+	return func() { cancel(); running.Wait() }
 }
 
 // Offer sends v if the channel has room for it, and never blocks.
