@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/study/compare"
 	"github.com/thetad/thetad/internal/study/distribute"
 	"github.com/thetad/thetad/internal/view/report"
@@ -17,7 +18,7 @@ import (
 
 type compareCommand struct {
 	*app
-	connection  *connection
+	access      *bus.Access
 	sets        *[]string
 	report, csv string
 	distribute  bool
@@ -44,7 +45,7 @@ holds [[variant]] tables. It uses all cores, and needs a NATS server only for
 			return c.run(cmd.Context(), files, cmd.OutOrStdout())
 		},
 	}
-	c.sets, c.connection = setFlag(cmd), connectFlags(cmd)
+	c.sets, c.access = setFlag(cmd), connectFlags(cmd)
 	cmd.Flags().StringVar(&c.report, "report", "", "write the table and its pictures to an HTML `file`")
 	cmd.Flags().StringVar(&c.csv, "csv", "", "write the table to a CSV `file`; - is standard output")
 	cmd.Flags().BoolVar(&c.distribute, "distribute", false, "have thetad workers do the runs, through NATS")
@@ -97,8 +98,8 @@ func (c *compareCommand) compare(ctx context.Context, plan *compare.Plan) (*comp
 			return nil, err
 		}
 	}
-	access := c.connection.over(accessOf(plan.Variants[0]))
-	nc, err := c.connect(ctx, access)
+	access := accessOf(plan.Variants[0], *c.access)
+	nc, err := c.connect(ctx, access, bus.StartPatience)
 	if err == nil {
 		defer nc.Close()
 		coordinator := &distribute.Coordinator{Conn: nc, Domain: access.Domain, Version: version(), Patience: c.wait, Log: c.log}

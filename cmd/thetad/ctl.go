@@ -49,13 +49,13 @@ A job is a request. The other lines are:
 			return nil, cobra.ShellCompDirectiveNoFileComp
 		},
 	}
-	connection := connectFlags(cmd)
+	access := connectFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		name, verb, values := args[0], args[1], args[2:]
 		if err := cmp.Or(checkRunName(name), checkVerb(verb, values)); err != nil {
 			return err
 		}
-		nc, err := a.connect(cmd.Context(), connection.over(bus.Access{}))
+		nc, err := a.connect(cmd.Context(), *access, bus.StartPatience)
 		if err != nil {
 			return err
 		}

@@ -12,15 +12,16 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/input"
+	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/daemon"
 	"github.com/thetad/thetad/internal/live/demo"
 )
 
 type demoCommand struct {
 	*app
-	connection *connection
-	sets       *[]string
-	duration   time.Duration
+	access   *bus.Access
+	sets     *[]string
+	duration time.Duration
 }
 
 func newDemoCommand(a *app) *cobra.Command {
@@ -32,7 +33,7 @@ on the real clock, at a speed that costs something. Its load shifts every 20 sec
 and thetad, which is told nothing of that, keeps finding the best speed.`,
 		Args: cobra.NoArgs,
 	}
-	d := &demoCommand{app: a, connection: connectFlags(cmd), sets: setFlag(cmd)}
+	d := &demoCommand{app: a, access: connectFlags(cmd), sets: setFlag(cmd)}
 	cmd.Flags().DurationVar(&d.duration, "duration", time.Minute, "how long to run; 0 is until a signal")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return d.run(cmd.Context(), cmd.OutOrStdout()) }
 	return cmd
@@ -46,7 +47,7 @@ func (d *demoCommand) run(ctx context.Context, stdout io.Writer) error {
 	if err != nil {
 		return err
 	}
-	access := d.connection.over(accessOf(c))
+	access := accessOf(c, *d.access)
 	tuning, err := daemon.Start(ctx, daemon.Options{Config: c, Log: d.log, Access: access, Transient: true, Pages: pages})
 	if err != nil {
 		return unlessInterrupted(ctx, err)

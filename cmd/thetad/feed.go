@@ -20,10 +20,10 @@ import (
 
 type feedCommand struct {
 	*app
-	connection *connection
-	wait       time.Duration
-	scrape     scrapeFlags
-	logFile    logFlags
+	access  *bus.Access
+	wait    time.Duration
+	scrape  scrapeFlags
+	logFile logFlags
 }
 
 type feedReport struct {
@@ -54,7 +54,7 @@ run must have gradient.method = "experiment".`,
   thetad feed api --prometheus http://127.0.0.1:8080/metrics --metric http_request_duration_seconds`,
 		Args: cobra.ExactArgs(1),
 	}
-	f := &feedCommand{app: a, connection: connectFlags(cmd)}
+	f := &feedCommand{app: a, access: connectFlags(cmd)}
 	cmd.Flags().DurationVar(&f.wait, "wait", 5*time.Second, "how long to wait at first for the server, and for the run")
 	f.scrape.addTo(cmd)
 	f.logFile.addTo(cmd)
@@ -121,7 +121,7 @@ func (f *feedCommand) runLines(ctx context.Context, name string, stdin io.Reader
 // dial returns a connection, and a producer on it that dials again if the server
 // closes it for good. A later connection lasts as long as the command.
 func (f *feedCommand) dial(ctx context.Context, name string) (*nats.Conn, *client.Producer, error) {
-	nc, err := f.connectWithin(ctx, f.connection.over(bus.Access{}), f.wait)
+	nc, err := f.connect(ctx, *f.access, f.wait)
 	if err != nil {
 		return nil, nil, err
 	}

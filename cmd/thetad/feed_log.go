@@ -165,7 +165,7 @@ func (s *logFeed) currentTheta(ctx context.Context, nc *nats.Conn) json.RawMessa
 	const patience = time.Second // for a daemon that is just starting
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	for u, err := range (client.Watcher{Name: s.name, Domain: s.connection.flags.Domain}).Updates(ctx, nc) {
+	for u, err := range (client.Watcher{Name: s.name, Domain: s.access.Domain}).Updates(ctx, nc) {
 		if err == nil {
 			theta, _ := json.Marshal(u.Theta) // it has come as JSON
 			return theta

@@ -58,7 +58,7 @@ func (f *feedCommand) runScrape(ctx context.Context, name string, stdout io.Writ
 // followRun logs the run's warnings, and signals each change of its θ.
 func (f *feedCommand) followRun(ctx context.Context, nc *nats.Conn, name string, changed chan<- struct{}) {
 	var last client.Update
-	watcher := client.Watcher{Name: name, Domain: f.connection.flags.Domain, OnError: func(err error) { f.log.Warn(err.Error()) }}
+	watcher := client.Watcher{Name: name, Domain: f.access.Domain, OnError: func(err error) { f.log.Warn(err.Error()) }}
 	for u, err := range watcher.Updates(ctx, nc) {
 		if err != nil {
 			return // the connection is closed, so scrapes come by the clock alone

@@ -12,13 +12,14 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/daemon"
 	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 type runCommand struct {
 	*app
-	connection  *connection
+	access      *bus.Access
 	sets        *[]string
 	stay, reset bool
 	trajectory  string
@@ -36,7 +37,7 @@ daemon leads the same run on the same server, this one stands by to take over.`,
 		Example: "  thetad run examples/mm1.toml\n  thetad run examples/mm1.toml --set queue.pace=20000 --stay",
 		Args:    cobra.ExactArgs(1),
 	}
-	r := &runCommand{app: a, connection: connectFlags(cmd), sets: setFlag(cmd)}
+	r := &runCommand{app: a, access: connectFlags(cmd), sets: setFlag(cmd)}
 	cmd.Flags().BoolVar(&r.stay, "stay", false, "keep serving after the run has ended")
 	cmd.Flags().BoolVar(&r.reset, "reset", false, "discard the stored state of a live run of this name")
 	cmd.Flags().StringVar(&r.trajectory, "trajectory", "", "write every iteration to this CSV `file`")
@@ -52,7 +53,7 @@ func (r *runCommand) run(ctx context.Context, file string, stdout io.Writer) err
 	}
 	r.warnOf(problem.Of(c).GoalWarnings())
 	options := daemon.Options{
-		Config: c, Log: r.log, Access: r.connection.over(accessOf(c)), Reset: r.reset, Stay: r.stay, Reload: load, Pages: pages,
+		Config: c, Log: r.log, Access: accessOf(c, *r.access), Reset: r.reset, Stay: r.stay, Reload: load, Pages: pages,
 	}
 	if c.Source == config.SourceLive {
 		hangups := make(chan os.Signal, 1)

@@ -18,9 +18,9 @@ import (
 
 type watchCommand struct {
 	*app
-	connection *connection
-	all        bool
-	exec       string
+	access *bus.Access
+	all    bool
+	exec   string
 }
 
 func newWatchCommand(a *app) *cobra.Command {
@@ -35,7 +35,7 @@ if it is too slow for the updates it skips to the newest.`,
 		Example: "  thetad watch mm1 --all\n  thetad watch api --exec 'set-speed \"$THETA_SPEED\"'",
 		Args:    cobra.ExactArgs(1),
 	}
-	w := &watchCommand{app: a, connection: connectFlags(cmd)}
+	w := &watchCommand{app: a, access: connectFlags(cmd)}
 	cmd.Flags().BoolVar(&w.all, "all", false, "start at the oldest update that is kept")
 	cmd.Flags().StringVar(&w.exec, "exec", "", "run this shell `command` on each change of θ")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -48,13 +48,13 @@ func (w *watchCommand) run(ctx context.Context, name string, stdout io.Writer) e
 	if err := checkRunName(name); err != nil {
 		return err
 	}
-	nc, err := w.connect(ctx, w.connection.over(bus.Access{}))
+	nc, err := w.connect(ctx, *w.access, bus.StartPatience)
 	if err != nil {
 		return err
 	}
 	defer nc.Close()
 	watcher := client.Watcher{
-		Name: name, Domain: w.connection.flags.Domain, All: w.all, OnError: func(err error) { w.log.Warn(err.Error()) },
+		Name: name, Domain: w.access.Domain, All: w.all, OnError: func(err error) { w.log.Warn(err.Error()) },
 	}
 	silent := time.AfterFunc(2*time.Second, func() { w.log.Info(fmt.Sprintf("waiting for a run named %q", name)) })
 	defer silent.Stop()

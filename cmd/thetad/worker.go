@@ -18,9 +18,9 @@ import (
 
 type workerCommand struct {
 	*app
-	connection *connection
-	slots      int
-	wait       time.Duration
+	access *bus.Access
+	slots  int
+	wait   time.Duration
 }
 
 type workerReport struct {
@@ -40,7 +40,7 @@ version of thetad, and reads no file that a message names.`,
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return w.run(cmd.Context(), cmd.OutOrStdout()) },
 	}
-	w.connection = connectFlags(cmd)
+	w.access = connectFlags(cmd)
 	cmd.Flags().IntVar(&w.slots, "slots", 0, "do so many `runs` at once (default: one a core)")
 	cmd.Flags().DurationVar(&w.wait, "wait", 10*time.Second, "how long to wait for the server at the start")
 	return cmd
@@ -63,12 +63,12 @@ func (w *workerCommand) run(ctx context.Context, stdout io.Writer) error {
 }
 
 func (w *workerCommand) serve(ctx context.Context) (runs int64, err error) {
-	nc, err := w.connectWithin(ctx, w.connection.over(bus.Access{}), w.wait)
+	nc, err := w.connect(ctx, *w.access, w.wait)
 	if err != nil {
 		return 0, err
 	}
 	defer nc.Close()
-	worker, err := distribute.NewWorker(ctx, nc, w.connection.flags.Domain, version(), w.slots, w.log)
+	worker, err := distribute.NewWorker(ctx, nc, w.access.Domain, version(), w.slots, w.log)
 	if err != nil {
 		return 0, err
 	}
