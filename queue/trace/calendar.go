@@ -3,6 +3,8 @@ package trace
 import (
 	"errors"
 	"time"
+
+	"github.com/thetad/thetad/internal/base/decimal"
 )
 
 // calendar turns the times of a log into instants. What one time leaves open is
@@ -21,6 +23,7 @@ type calendar struct {
 	last      instant // the first time in the latest row, unshifted
 	started   bool
 	maybeDays bool  // the first time could be a day in a spreadsheet
+	inSeconds bool  // numbers are seconds, and raise no more questions
 	offset    int64 // of the latest time that had a zone
 
 	date        date // the latest, as written
@@ -69,6 +72,11 @@ func (c *calendar) isFar(t instant) bool { return c.started && abs(t.sec-c.last.
 
 func (c *calendar) parse(col *column) (instant, error) {
 	text := col.cell
+	if c.inSeconds && col.mark == '.' { // a short cut for the commonest numbers
+		if sec, atto, length := decimal.Seconds(text); length > 0 && length == len(text) {
+			return instant{sec, atto}, nil
+		}
+	}
 	if !beginsAsISO(text) && (c.unit != "" || !isCompact(text)) {
 		err := c.number.parseIn(col, text)
 		if err == nil {
@@ -126,6 +134,7 @@ func (c *calendar) numeric() (instant, error) {
 	if !c.started {
 		c.maybeDays = t.sec >= firstSerialDay && t.sec < lastSerialDay
 	}
+	c.inSeconds = c.started && !c.maybeDays && !c.provisional && c.scale == scale{factor: 1}
 	switch {
 	case !ok:
 		return t, errNoTime

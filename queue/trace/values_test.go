@@ -240,3 +240,20 @@ func TestTheShortCutForISOReadsAsTheGeneralParserDoes(t *testing.T) {
 		}
 	})
 }
+
+func TestTheShortCutForSecondsReadsAsTheGeneralParserDoes(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		unit := rapid.SampledFrom([]Unit{"", Seconds, Milliseconds}).Draw(t, "unit")
+		short := calendar{unit: unit, scale: scales[unit]}
+		general := short
+		times := rapid.StringMatching(`(|-|4500|179758800|17975880001)\d([.,]\d{0,20})?(|e1|x)`)
+		var a, b column
+		for _, text := range rapid.SliceOfN(times, 20, 20).Draw(t, "times") {
+			a.cell, b.cell, general.inSeconds = []byte(text), []byte(text), false
+			got, err := short.read(&a, true)
+			if want, wantErr := general.read(&b, true); got != want || !errors.Is(err, wantErr) {
+				t.Fatalf("%s: got %v, %v; want %v, %v", text, got, err, want, wantErr)
+			}
+		}
+	})
+}

@@ -13,6 +13,21 @@ const (
 // Pow10 holds the powers of ten that fit an int64.
 var Pow10 = [Places + 1]int64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
 
+// Seconds reads the time that text begins with, if that is spelt as most are: up to
+// twelve digits, a point and decimals. It returns the length of that, or else 0.
+func Seconds(text []byte) (sec, atto int64, length int) {
+	const mostDigits = 12 // more are beyond any clock
+	sec, digits := Whole(text)
+	if digits == 0 || digits > mostDigits || digits == len(text) || text[digits] != '.' {
+		return 0, 0, 0
+	}
+	atto, decimals := Fraction(text[digits+1:])
+	if decimals == 0 {
+		return 0, 0, 0
+	}
+	return sec, atto, digits + 1 + decimals
+}
+
 // Whole reads the digits that text begins with, and says how many there are.
 // The value is right for up to [Places] of them.
 func Whole(text []byte) (value int64, length int) {

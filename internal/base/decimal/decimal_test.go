@@ -29,3 +29,14 @@ func TestSplit(t *testing.T) {
 		}
 	}
 }
+
+func TestSeconds(t *testing.T) {
+	for text, want := range map[string][3]int64{
+		"1797588000.25,": {1797588000, Attos / 4, 13}, "0.5": {0, Attos / 2, 3},
+		"": {}, "12": {}, "12.": {}, ".5": {}, "-1.5": {}, "1,5": {}, "1797588000120.5": {},
+	} {
+		if sec, atto, length := Seconds([]byte(text)); [3]int64{sec, atto, int64(length)} != want {
+			t.Errorf("Seconds(%q) = %d, %d, %d, want %d", text, sec, atto, length, want)
+		}
+	}
+}

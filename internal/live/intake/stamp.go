@@ -15,9 +15,9 @@ const maxSeconds = 1e12
 
 // stamp is a time in a job message: RFC 3339, or seconds.
 //
-// Plain decimals go through package decimal, as a log's do, and so give the same
-// bits. A log's other spellings are not accepted: they take their unit, their zone or
-// their order of day and month from the rows around them, and a job stands alone.
+// Plain seconds are read by [decimal.Seconds], as a log's are. A log's other spellings
+// are not accepted: they take their unit, their zone or their order of day and month
+// from the rows around them, and a job stands alone.
 type stamp struct {
 	queue.Time
 	set bool
@@ -27,8 +27,7 @@ func (s *stamp) UnmarshalJSON(text []byte) error {
 	if string(text) == "null" {
 		return nil
 	}
-	if t, length := plainSeconds(text); length == len(text) {
-		s.Time, s.set = t, true
+	if s.takePlain(text) == len(text) {
 		return nil
 	}
 	if len(text) > 1 && text[0] == '"' {
@@ -47,19 +46,15 @@ func (s *stamp) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// plainSeconds reads the digits with a point that text begins with, and returns their length, or 0.
-func plainSeconds(text []byte) (t queue.Time, length int) {
-	const mostWhole = 12 // digits: below maxSeconds
-	sec, whole := decimal.Whole(text)
-	if whole == 0 || whole > mostWhole || whole == len(text) || text[whole] != '.' {
-		return t, 0
+// takePlain reads the plain seconds that text begins with, and returns their length, or 0.
+func (s *stamp) takePlain(text []byte) (length int) {
+	if len(text) < 2 || text[0] == '0' && text[1] != '.' { // JSON has no leading zeros
+		return 0
 	}
-	atto, decimals := decimal.Fraction(text[whole+1:])
-	if decimals == 0 {
-		return t, 0
-	}
-	t.Sec, t.Frac = decimal.Split(sec, atto)
-	return t, whole + 1 + decimals
+	sec, atto, length := decimal.Seconds(text)
+	s.Sec, s.Frac = decimal.Split(sec, atto)
+	s.set = length > 0
+	return length
 }
 
 func timeOf(t time.Time) queue.Time {

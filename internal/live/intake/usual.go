@@ -35,15 +35,5 @@ func (d *decoder) decodeUsual(w *wireJob, text []byte) bool {
 	return separator == ',' && string(text) == "}"
 }
 
-// takePlain reads the plain seconds that text begins with, and returns their length, or 0.
-func (s *stamp) takePlain(text []byte) (length int) {
-	if len(text) < 2 || text[0] == '0' && text[1] != '.' { // JSON has no leading zeros
-		return 0
-	}
-	s.Time, length = plainSeconds(text)
-	s.set = length > 0
-	return length
-}
-
 // skipSpace drops the space that some encoders put after a comma or a colon.
 func skipSpace(text []byte) []byte { return bytes.TrimPrefix(text, []byte(" ")) }
