@@ -60,14 +60,14 @@ func (d *disorder) enter(arrival instant, line int) {
 
 func (d *disorder) newestFirst() bool { return d.falls > fallsPerRise*d.rises }
 
-// leave notes the row of a line as it leaves the window. newest is the line that
+// leave notes a row as it leaves the window. newest is the line that
 // entered last, or 0 once the log has ended.
-func (d *disorder) leave(r *row, line, newest int) {
+func (d *disorder) leave(r *row, newest int) {
 	d.left++
 	tied := d.left > 1 && r.arrival == d.latest
 	arrivedEarlier := d.left > 1 && r.arrival.before(d.latest)
 	if arrivedEarlier || tied && compareVisits(r.Visits[0], d.visit) < 0 {
-		d.late.add(line)
+		d.late.add(r.Line)
 		d.streak++
 		return
 	}
@@ -76,7 +76,7 @@ func (d *disorder) leave(r *row, line, newest int) {
 	}
 	if newest > 0 {
 		d.streak = 0
-		if newest-line < d.limit/2 {
+		if newest-r.Line < d.limit/2 {
 			d.nearlyLate++
 		}
 	}

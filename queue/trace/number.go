@@ -85,17 +85,12 @@ func (n *number) float() (float64, bool) {
 	return x, !math.IsInf(x, 0)
 }
 
-// readings reports under which decimal marks text is a number.
-func (n *number) readings(text []byte) (withPoint, withComma bool) {
-	return n.parse(text, '.'), n.parse(text, ',')
-}
-
 // parseEither reads text with a decimal point, or else with a decimal comma.
 func (n *number) parseEither(text []byte) bool { return n.parse(text, '.') || n.parse(text, ',') }
 
 // markShown returns the decimal mark that text proves, or 0.
 func (n *number) markShown(text []byte) byte {
-	switch withPoint, withComma := n.readings(text); {
+	switch withPoint, withComma := n.parse(text, '.'), n.parse(text, ','); {
 	case withPoint == withComma:
 		return 0
 	case withPoint:
@@ -126,15 +121,16 @@ func (n *number) parseIn(c *column, text []byte) error {
 	if mark != 0 && n.parse(text, mark) {
 		return nil
 	}
-	switch withPoint, withComma := n.readings(text); {
-	case !withPoint && !withComma:
+	if !n.parseEither(text) {
 		return errNoNumber
-	case c.mark != 0:
+	}
+	if c.mark != 0 {
 		return errOtherMark
-	case withPoint && withComma:
-		return errWhichMark
 	}
 	c.mark = n.markShown(text)
+	if c.mark == 0 {
+		return errWhichMark
+	}
 	n.parse(text, c.mark)
 	return nil
 }

@@ -21,12 +21,12 @@ func (o *Observed) clear() {
 	*o = Observed{o.Sojourn[:0], o.Wait[:0], o.HasWait[:0], o.Failed[:0], o.Theta[:0]}
 }
 
-func (o *Observed) add(r *queue.Record, failed bool) {
+func (o *Observed) add(r *Row) {
 	wait, known := r.Wait()
 	o.Sojourn = append(o.Sojourn, r.End().Sub(r.Arrival))
 	o.Wait = append(o.Wait, wait)
 	o.HasWait = append(o.HasWait, known)
-	o.Failed = append(o.Failed, failed)
+	o.Failed = append(o.Failed, r.Failed)
 	o.Theta = append(o.Theta, r.Theta...)
 }
 

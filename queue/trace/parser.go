@@ -9,13 +9,11 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
-// row is what one row of a log says.
+// row is a [Row] with its exact times.
 type row struct {
-	queue.Record
+	Row
 	arrival, end instant // end is not set in a log of work
-	stationName  string
-	failed       bool
-	untimed      bool // it failed, and the log does not say after how long
+	untimed      bool    // it failed, and the log does not say after how long
 }
 
 // parser reads the cells of a row. Columns that the format does without are nil.
@@ -63,7 +61,7 @@ func (p *parser) parse() (err error) {
 		}
 	}
 	if p.failed != nil {
-		p.row.failed, err = p.failed.holds()
+		p.row.Failed, err = p.failed.holds()
 		if err != nil {
 			return err
 		}
@@ -131,7 +129,7 @@ func (p *parser) parseSpan() (end instant, err error) {
 		return end, nil
 	}
 	sojourn, err := p.duration(p.sojourn)
-	p.row.untimed = err != nil && p.row.failed && !slices.ContainsFunc(p.sojourn.cell, isDigit)
+	p.row.untimed = err != nil && p.row.Failed && !slices.ContainsFunc(p.sojourn.cell, isDigit)
 	if p.row.untimed {
 		err = nil
 	}
@@ -258,11 +256,11 @@ func (p *parser) parseNames() (err error) {
 	if err != nil || p.station == nil {
 		return err
 	}
-	p.row.stationName, err = p.name(p.station)
+	p.row.StationName, err = p.name(p.station)
 	if err != nil || p.stations == nil {
 		return err
 	}
-	p.row.Station = p.stationOf(p.row.stationName)
+	p.row.Station = p.stationOf(p.row.StationName)
 	if p.row.Station < 0 {
 		return errStation
 	}

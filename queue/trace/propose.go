@@ -166,11 +166,10 @@ func (s *sample) rows(f Format) (rows []row, err error) {
 	f.Theta = []Setting{{Value: 1}}
 	r, err := newRows(s.lines(), f, pool(1))
 	for err == nil {
-		var next *Row
-		next, err = r.Next()
+		_, err = r.Next()
 		if err == nil && !r.parser.row.untimed {
 			kept := r.parser.row
-			kept.Arrival, kept.Visits = next.Arrival, slices.Clone(next.Visits)
+			kept.Visits = slices.Clone(kept.Visits)
 			rows = append(rows, kept)
 		}
 	}

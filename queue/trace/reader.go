@@ -118,13 +118,13 @@ func (r *Reader) fill(limit int) {
 // admit reads one row into the window, or passes over it.
 func (r *Reader) admit() error {
 	found, err := r.rows.step()
-	row, line := &r.rows.parser.row, r.lines.row.line
+	row := &r.rows.parser.row
 	switch {
 	case found && row.untimed:
-		r.untimed.add(line)
+		r.untimed.add(row.Line)
 	case found:
-		r.window.push(row, line)
-		r.disorder.enter(row.arrival, line)
+		r.window.push(row)
+		r.disorder.enter(row.arrival, row.Line)
 	case errors.Is(err, io.EOF):
 		r.atEnd = true
 		if r.disorder.newestFirst() {
@@ -145,27 +145,28 @@ func (r *Reader) judge() error {
 
 // release makes a job of the earliest row in the window.
 func (r *Reader) release() error {
-	line, newest := r.window.pop(&r.row), r.lines.row.line
+	r.window.pop(&r.row)
+	newest := r.lines.row.line
 	if r.atEnd {
 		newest = 0
 	}
-	r.disorder.leave(&r.row, line, newest)
+	r.disorder.leave(&r.row, newest)
 	if err := r.disorder.judge(false); err != nil {
 		return err
 	}
 	if err := r.undo.Append(&r.jobs, &r.row.Record); err != nil {
-		r.rows.skipped.add(line, nil, errTheta, err)
+		r.rows.skipped.add(r.row.Line, nil, errTheta, err)
 		return r.rows.skipped.judge(false)
 	}
 	if r.summary.Jobs == 0 {
 		r.first = r.row.arrival
 	}
 	r.summary.Jobs++
-	if r.row.failed {
+	if r.row.Failed {
 		r.summary.Failed++
 	}
 	if r.rerun != nil {
-		r.observed.add(&r.row.Record, r.row.failed)
+		r.observed.add(&r.row.Row)
 	}
 	return nil
 }

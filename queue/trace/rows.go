@@ -30,7 +30,6 @@ type Rows struct {
 	skipped  skipped
 	messages sightings // lines of the tool that are not about a job
 	excluded int       // rows that are no jobs
-	row      Row
 }
 
 // Row is a job as its row has it.
@@ -111,10 +110,9 @@ func (r *Rows) Next() (*Row, error) {
 			return nil, err
 		}
 		if found {
-			p := &r.parser.row
-			r.row = Row{p.Record, p.stationName, p.failed, r.lines.row.line}
-			r.row.Arrival = p.arrival.time()
-			return &r.row, nil
+			row := &r.parser.row
+			row.Arrival = row.arrival.time()
+			return &row.Row, nil
 		}
 	}
 }
@@ -130,6 +128,7 @@ func (r *Rows) step() (found bool, err error) {
 	if err != nil {
 		return false, r.passOver(err)
 	}
+	p.row.Line = r.lines.row.line
 	r.skipped.rows++
 	if r.skipped.count > 0 {
 		err = r.skipped.judge(false)

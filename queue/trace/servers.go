@@ -108,7 +108,7 @@ func replayWith(rows []row, servers int) *fit.Tally {
 	var observed Observed
 	for i := range rows {
 		if undo.Append(&jobs, &rows[i].Record) == nil {
-			observed.add(&rows[i].Record, false)
+			observed.add(&rows[i].Row)
 		}
 	}
 	rerun.serve(&jobs, &observed)

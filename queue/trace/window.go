@@ -76,8 +76,8 @@ func (w *window) reserve() {
 	}
 }
 
-func (w *window) push(r *row, line int) {
-	w.Push(entry{r.arrival, line, w.store(r), int16(r.Station), r.failed})
+func (w *window) push(r *row) {
+	w.Push(entry{r.arrival, r.Line, w.store(r), int16(r.Station), r.Failed})
 }
 
 func (w *window) store(r *row) int32 {
@@ -103,13 +103,13 @@ func (w *window) store(r *row) int32 {
 	return int32(w.slots - 1)
 }
 
-// pop moves the earliest row into r, valid until the next push, and returns its
-// line. It leaves a constant θ in r as it is.
-func (w *window) pop(r *row) (line int) {
+// pop moves the earliest row into r, valid until the next push. It leaves a
+// constant θ in r as it is.
+func (w *window) pop(r *row) {
 	e := w.Pop()
 	w.free = append(w.free, e.slot)
 	r.arrival, r.Arrival = e.arrival, e.arrival.time()
-	r.Station, r.failed = int(e.station), e.failed
+	r.Line, r.Station, r.Failed = e.line, int(e.station), e.failed
 	r.Visits = w.visitsOf(&e)
 	if w.thetas > 0 {
 		r.Theta = w.thetaOf(&e)
@@ -117,7 +117,6 @@ func (w *window) pop(r *row) (line int) {
 	if w.named {
 		r.Instance = w.instances[e.slot]
 	}
-	return e.line
 }
 
 func (w *window) visitsOf(e *entry) []queue.Visit { return w.visits[int(e.slot)*w.stages:][:w.stages] }
