@@ -104,6 +104,7 @@ func (in *Intake) thetaOf(s *summary, m bus.Message) (theta []float64, assumed b
 // and buckets. Nothing says which jobs failed, so they are taken evenly from all.
 func (s *summary) appendJobs(jobs []observed.Job, like observed.Job) []observed.Job {
 	count, sum := *s.Count, *s.Sum
+	first := len(jobs)
 	add := func(sojourn, n float64, failed bool) {
 		if n > 0 {
 			like.Sojourn, like.Wait, like.Count, like.Failed = sojourn, sojourn, n, failed
@@ -142,7 +143,9 @@ func (s *summary) appendJobs(jobs []observed.Job, like observed.Job) []observed.
 		}
 		lower, below = upper, b[1]
 	}
-	jobs[len(jobs)-1].More = false
+	if len(jobs) > first { // the parts of a tiny count may all round to 0
+		jobs[len(jobs)-1].More = false
+	}
 	return jobs
 }
 

@@ -105,3 +105,10 @@ func TestSummariesThatCannotBeUsed(t *testing.T) {
 		t.Errorf("under replay: %q", replay.state.Cause)
 	}
 }
+
+// The stream keeps a message, so one that crashed the daemon would do so at every start.
+func TestASummaryWhoseCountIsTooSmallToDivideBringsNoJob(t *testing.T) {
+	if jobs := observe(byExperiment(t), 0, `{"from": 0, "to": 5, "count": 5e-324, "sum": 0, "buckets": [[1, 5e-324]]}`); len(jobs) > 0 {
+		t.Errorf("it was read as %+v", jobs)
+	}
+}
