@@ -64,7 +64,7 @@ func (a *app) progressLines() func(client.Update) {
 	var jobs int64 // in the last line
 	return func(u client.Update) {
 		if lines.due() && u.Jobs != jobs {
-			lines.printf("%s jobs: %s, objective %.5g", present.Count(u.Jobs), formatTheta(u.Theta), u.Objective)
+			lines.printf("%s: %s, objective %.5g", present.Plural(u.Jobs, "job"), formatTheta(u.Theta), u.Objective)
 			jobs = u.Jobs
 		}
 	}

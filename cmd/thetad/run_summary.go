@@ -29,7 +29,7 @@ func summarize(u client.Update, c *config.Config) string {
 		}
 	}
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s: %s after %s jobs in %s iterations\n", u.Name, u.State, present.Count(u.Jobs), present.Count(u.N))
+	fmt.Fprintf(&b, "%s: %s after %s in %s\n", u.Name, u.State, present.Plural(u.Jobs, "job"), present.Plural(u.N, "iteration"))
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	row := func(label string, value float64, remarks ...string) {
 		fmt.Fprintf(table, "  %s\t%.6g", label, value)
