@@ -145,7 +145,10 @@ func (t *replayer) iterate(step bool) error {
 
 	step = step && est.Gradient != nil
 	if step {
-		obs := optimizer.Observation{Size: est.Weight, Value: est.Value, Gradient: est.Gradient, Curvature: est.Curvature}
+		// The optimizer weighs the value as it does the gradient. A batch of cycles has more jobs than
+		// its weight just when they are slow, so its value must be their sum over that weight.
+		value := est.Value * (float64(est.Jobs) / est.Weight)
+		obs := optimizer.Observation{Size: est.Weight, Value: value, Gradient: est.Gradient, Curvature: est.Curvature}
 		if est.Stuck {
 			obs.Value = est.Delay
 		}

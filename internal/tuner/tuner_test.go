@@ -127,6 +127,14 @@ func TestStatusSaysHowTheTargetStands(t *testing.T) {
 	}
 }
 
+// A batch of few cycles is long where its jobs are slow. The mean sojourn is 1 at θ = 1/2.
+func TestShortBatchesOfCyclesDoNotBiasTheMeasure(t *testing.T) {
+	for _, sets := range []list{{"gradient.method=lrr"}, {"gradient.method=ipar", "queue.replicas=8"}} {
+		c := parse(t, mm1, append(sets, "objective.target=1", "optimizer.batch=4", "optimizer.budget=1e5")...)
+		testkit.MeanIs(t, fmt.Sprint("θ under ", sets), spreadOf(runMany(t, c, 20), 0, 0.5).finals, 0.5)
+	}
+}
+
 func TestARegenerativeMethodRefusesAPoolThatNeverEmpties(t *testing.T) {
 	for _, method := range (list{"lrr", "ipar"}) {
 		for _, budget := range (list{"20000", "0"}) {
