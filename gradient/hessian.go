@@ -8,12 +8,10 @@ import (
 )
 
 const (
-	// A parameter's offset is a fraction of its size. It is halved or doubled, so that
-	// the gradient changes over it by between leastChange and mostChange of itself.
-	leastOffset, mostOffset = 0.001, 0.02 // a smaller one is noisy, and a larger one is biased near overload
-	leastChange, mostChange = 0.1, 0.3    // likewise; any closer, and the offset would flip in every round
+	pathOffset = 0.02 // δ, in a parameter's size: a smaller one is noisy, and a larger one is biased near overload
 
-	elasticityRounds = 8 // in its mean: fewer make it noisy, and more make it lag
+	elasticityRounds = 8    // in its mean: fewer make it noisy, and more make it lag
+	mostElasticity   = 1000 // of one round: more lets a gradient near 0 rule that mean
 
 	// Rounds take every job until the memory is busyMemory, or their paths have served busyJobs.
 	busyMemory, busyJobs = 2048, 16384 // less makes the first Hessians noisy, and more only takes time
@@ -81,7 +79,7 @@ func (h *hessian) begin(e *Estimator) {
 			h.Paths[i].follow(e.real)
 		}
 		for p := range h.Axes {
-			h.Axes[p].adapt(e.model.Overtakes())
+			h.Axes[p].beginRound()
 		}
 	}
 	if h.Running {
@@ -89,22 +87,12 @@ func (h *hessian) begin(e *Estimator) {
 	}
 }
 
-// adapt sets the offset for a new round. Where jobs overtake it stays wide, since
-// those that swap places would drown the change over a narrow one.
-func (a *axis) adapt(overtakes bool) {
-	change, base := math.Abs(a.Change), math.Abs(a.Base)
-	if elasticity := change / (base * a.Share); numeric.Finite(elasticity) {
-		a.Bend += (min(elasticity, 1/leastOffset) - a.Bend) / elasticityRounds
+// beginRound takes in the elasticity that the last round showed.
+func (a *axis) beginRound() {
+	if elasticity := math.Abs(a.Change / (a.Base * a.Share)); numeric.Finite(elasticity) {
+		a.Bend += (min(elasticity, mostElasticity) - a.Bend) / elasticityRounds
 	}
-	switch {
-	case a.Share == 0, overtakes:
-		a.Share = mostOffset
-	case change > mostChange*base:
-		a.Share = max(a.Share/2, leastOffset)
-	case change < leastChange*base:
-		a.Share = min(a.Share*2, mostOffset)
-	}
-	a.Change, a.Base = 0, 0
+	a.Share, a.Change, a.Base = pathOffset, 0, 0
 }
 
 func (h *hessian) place(theta []float64, o *spec) {
