@@ -7,6 +7,7 @@ import (
 	"github.com/thetad/thetad/config"
 	"github.com/thetad/thetad/internal/base/testkit"
 	"github.com/thetad/thetad/internal/study/exact"
+	"github.com/thetad/thetad/internal/tuner"
 	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/queue"
 )
@@ -108,6 +109,19 @@ func TestThetaSettlesInHeavyTraffic(t *testing.T) {
 	if s.worst > 0.02 {
 		t.Errorf("θ still swings: %v", s)
 	}
+}
+
+// The start leaves a backlog at one station, and its gradient promises that any step will clear it.
+func TestAPipelineThatStartsInOverloadMeetsItsTarget(t *testing.T) {
+	var sojourns []float64
+	for run := range uint64(8) {
+		theta, sojourn := runExample(t, "pipeline", run, math.MaxInt, func(*tuner.Tuner) {}, "objective.target=0.3", "optimizer.budget=2e5").Recommended(), 0.0
+		for p, work := range []float64{0.01, 0.07, 0.02} { // by Jackson, with 50 jobs a second
+			sojourn += work / max(theta[p]-50*work, 0)
+		}
+		sojourns = append(sojourns, sojourn)
+	}
+	testkit.MeanIs(t, "the mean sojourn", sojourns, 0.3)
 }
 
 // The best θ gives 3 at rate 1 and 4.5 at rate 2.5. The best fixed θ gives 4.14.

@@ -108,6 +108,8 @@ func (t *replayer) begin() error {
 	b := gradient.Batch{N: t.optimizer.N() + 1, Memory: t.optimizer.Memory(), Patience: longestPatience}
 	if t.auto {
 		b.Patience = numeric.Clamp(b.Memory/8, leastPatience, longestPatience)
+		// The gradient of an old backlog says how it could have been avoided, and so promises that
+		// a tiny step will clear it. Were that believed, θ would stay in overload.
 		b.Sunk = t.optimizer.Misled()
 	}
 	if t.batch != nil {
