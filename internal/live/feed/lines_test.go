@@ -21,7 +21,10 @@ func TestABrokenLineGetsItsCause(t *testing.T) {
 		strings.Repeat("x", 800): "longer than 744 bytes",
 	} {
 		var faults []string
-		for b := range Lines(t.Context(), strings.NewReader(text), 1000) {
+		for b, err := range Lines(t.Context(), strings.NewReader(text), 1000) {
+			if err != nil {
+				t.Fatal(err)
+			}
 			faults = append(faults, b.Fault)
 		}
 		if len(faults) != 1 || !strings.Contains(faults[0], want) {
@@ -70,12 +73,16 @@ func TestLinesReadDuringASendGoInOneMessageAlsoAfterASignal(t *testing.T) {
 		defer signal()
 		r, w := io.Pipe()
 		defer w.Close()
-		go io.WriteString(w, "{}\n")
+		write := func(text string) { _, _ = io.WriteString(w, text) } // what is lost shows below
+		go write("{}\n")
 		var got [][]byte
-		for b := range Lines(ctx, r, 1000) {
+		for b, err := range Lines(ctx, r, 1000) {
+			if err != nil {
+				t.Fatal(err)
+			}
 			got = append(got, b.Message)
 			if len(got) == 1 {
-				go io.WriteString(w, "{}\n\n{}\n{}\n")
+				go write("{}\n\n{}\n{}\n")
 				synctest.Wait()
 				signal()
 			}
