@@ -42,6 +42,8 @@ type clocks struct {
 
 	Jobs    int64          `json:"jobs,omitempty"` // of all instances
 	Spacing retire.Spacing `json:"spacing,omitzero"`
+
+	latest *clock // ByInstance[Latest], which spares most jobs a look-up
 }
 
 type clock struct {
@@ -124,6 +126,9 @@ func (cs *clocks) read(j *job, lateness float64) (offset float64, s standing) {
 }
 
 func (cs *clocks) of(instance string) *clock {
+	if cs.latest != nil && cs.Latest == instance {
+		return cs.latest
+	}
 	c := cs.ByInstance[instance]
 	if c == nil {
 		c = &clock{}
@@ -136,7 +141,7 @@ func (cs *clocks) of(instance string) *clock {
 		cs.makeRoom()
 		cs.ByInstance[instance] = c
 	}
-	cs.Latest = instance
+	cs.Latest, cs.latest = instance, c
 	return c
 }
 
