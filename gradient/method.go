@@ -1,6 +1,9 @@
 package gradient
 
-import "github.com/thetad/thetad/queue"
+import (
+	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/queue"
+)
 
 // Method names a way to estimate a gradient.
 type Method string
@@ -50,11 +53,7 @@ type algorithm interface {
 
 // Methods lists the methods.
 func Methods() []Method {
-	names := []Method{Auto}
-	for _, traits := range methods {
-		names = append(names, traits.name)
-	}
-	return names
+	return append([]Method{Auto}, present.Each(methods, func(traits MethodTraits) Method { return traits.name })...)
 }
 
 // Traits returns the method's traits. [Auto] has none until [Options.Resolve] has chosen.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -32,4 +33,19 @@ func main() {
 		os.Exit(2)
 	}
 	os.Exit(1)
+}
+
+// release is set by the linker when a package is built.
+var release string
+
+// version returns the release, else the module's version as the go command
+// stamped it, else "devel".
+func version() string {
+	if release != "" {
+		return release
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "devel"
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
+	"net/http"
 	"os"
 	"os/signal"
 	"syscall"
@@ -15,6 +17,8 @@ import (
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/live/daemon"
 	"github.com/thetad/thetad/internal/tuner/problem"
+	"github.com/thetad/thetad/internal/view/metrics"
+	"github.com/thetad/thetad/internal/view/web"
 )
 
 type runCommand struct {
@@ -105,4 +109,12 @@ func unlessInterrupted(ctx context.Context, err error) error {
 		return nil
 	}
 	return err
+}
+
+// pages returns the dashboard and the metrics of a daemon that listens at addr.
+func pages(d *daemon.Daemon, addr net.Addr) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", metrics.Handler(d))
+	mux.Handle("GET /", web.Handler(d, d.Config().HTTP.Listen, addr))
+	return mux
 }

@@ -53,8 +53,7 @@ it also replays the jobs with each of those pool sizes.`,
 		} else {
 			err = writeWhatIf(cmd.OutOrStdout(), c, r)
 		}
-		subject := report.Subject{Name: c.Name, Parameters: c.Names(), Gradient: c.Gradient, Percentile: c.Percentile, Config: c.Text()}
-		return errors.Join(err, out.save(func(w io.Writer) error { return report.WhatIf(w, subject, r) }))
+		return errors.Join(err, out.save(func(w io.Writer) error { return report.WhatIf(w, problem.Of(c), r) }))
 	}
 	return cmd
 }

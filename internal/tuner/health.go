@@ -50,10 +50,3 @@ func (h *health) judge(t *replayer, least int64) error {
 	}
 	return nil
 }
-
-func (h *health) warnings() []string {
-	if h.Fault == "" {
-		return nil
-	}
-	return []string{h.Fault}
-}

@@ -49,9 +49,9 @@ func newReplayer(p *problem.Problem, run uint64) (*replayer, error) {
 	return t, err
 }
 
-func (t *replayer) observe(f func()) { t.iterated = f }
+func (t *replayer) Observe(f func()) { t.iterated = f }
 
-func (t *replayer) feed(jobs queue.Jobs) error {
+func (t *replayer) Feed(jobs queue.Jobs) error {
 	for at := 0; at < jobs.Len(); {
 		if !t.Open {
 			if err := t.begin(); err != nil {
@@ -86,9 +86,9 @@ func (t *replayer) watching() bool {
 	return t.auto || t.Seen < period || t.Seen%period < watched
 }
 
-// finish accounts for the jobs of a batch that the source was too short for. It
+// Finish accounts for the jobs of a batch that the source was too short for. It
 // steps on them only if the size of batches was not given.
-func (t *replayer) finish() error {
+func (t *replayer) Finish() error {
 	if t.Open {
 		if err := t.iterate(t.batch == nil); err != nil {
 			return err

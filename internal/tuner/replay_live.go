@@ -23,20 +23,20 @@ func (t *replayer) restart() {
 	}
 }
 
-func (t *replayer) emptyModel() {
+func (t *replayer) EmptyModel() {
 	t.emptyEstimator()
 	if t.percentile != nil {
 		t.percentile.Queue.Reset()
 	}
 }
 
-func (t *replayer) resume(theta []float64) {
+func (t *replayer) Resume(theta []float64) {
 	if fresh, err := optimizer.New(theta, t.problem.Optimizer); err == nil { // as it was the first time
 		t.optimizer, t.Earlier, t.Stale = fresh, t.Earlier+t.optimizer.N(), true
 	}
 	t.Rate.Memory, t.Doubts = 0, doubts{}
 	t.Shifts.restart()
-	t.emptyModel()
+	t.EmptyModel()
 }
 
 // followSlope takes the estimate that a step was taken on.
@@ -60,7 +60,7 @@ func (t *replayer) slope() []float64 {
 	slope := make([]float64, len(t.problem.Parameters))
 	copy(slope, t.Slope)
 	if floats.Norm(slope, 1) == 0 {
-		t.problem.Cost(t.recommended(), slope)
+		t.problem.Cost(t.Recommended(), slope)
 		floats.Scale(-1, slope)
 	}
 	if !numeric.AllFinite(slope) {

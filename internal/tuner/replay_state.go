@@ -46,7 +46,7 @@ func (t *replayer) MarshalJSON() ([]byte, error) {
 	if err := errors.Join(estErr, optErr); err != nil {
 		return nil, err
 	}
-	return json.Marshal(stored{t.state, est, opt, t.percentile, t.recommended()})
+	return json.Marshal(stored{t.state, est, opt, t.percentile, t.Recommended()})
 }
 
 // UnmarshalJSON implements [json.Unmarshaler], for a configuration of the same

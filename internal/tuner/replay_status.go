@@ -7,16 +7,18 @@ import (
 	"github.com/thetad/thetad/queue"
 )
 
-func (t *replayer) recommended() []float64 { return t.optimizer.Recommended() }
+func (t *replayer) Recommended() []float64 { return t.optimizer.Recommended() }
 
 func (t *replayer) status() Status {
 	o := t.optimizer
 	s := Status{
 		N: t.Earlier + o.N(), Jobs: t.Used, Slope: t.slope(),
 		Theta: slices.Clone(o.Theta()), Recommended: slices.Clone(o.Recommended()), Interval: o.Interval(),
-		Warnings: t.Health.warnings(),
+		MeanObjective: t.Total / float64(t.Seen),
 	}
-	s.MeanObjective = t.Total / float64(t.Seen)
+	if t.Health.Fault != "" {
+		s.Warnings = []string{t.Health.Fault}
+	}
 	if s.N == 0 || t.Stale {
 		return s
 	}

@@ -50,8 +50,8 @@ func (x *experimenter) report(j *observed.Job) {
 	}
 }
 
-// feed serves one job at a time, since any of them may end a trial.
-func (x *experimenter) feed(jobs queue.Jobs) error {
+// Feed serves one job at a time, since any of them may end a trial.
+func (x *experimenter) Feed(jobs queue.Jobs) error {
 	for i := range jobs.Len() {
 		x.Served++
 		x.Service.serve(jobs.Slice(i, i+1), x.Experiment.Setting(), x.report)
@@ -59,22 +59,22 @@ func (x *experimenter) feed(jobs queue.Jobs) error {
 	return nil
 }
 
-func (x *experimenter) finish() error {
+func (x *experimenter) Finish() error {
 	x.Experiment.Finish()
 	x.Used = x.Served
 	return nil
 }
 
-func (x *experimenter) observe(f func())       { x.iterated = f }
-func (x *experimenter) resume(theta []float64) { x.Experiment.Resume(theta) }
-func (x *experimenter) emptyModel()            {}
+func (x *experimenter) Observe(f func())       { x.iterated = f }
+func (x *experimenter) Resume(theta []float64) { x.Experiment.Resume(theta) }
+func (x *experimenter) EmptyModel()            {}
 func (x *experimenter) restart()               { x.Experiment.Forget() }
-func (x *experimenter) recommended() []float64 { return x.Experiment.Recommended() }
+func (x *experimenter) Recommended() []float64 { return x.Experiment.Recommended() }
 
 func (x *experimenter) status() Status {
 	e := x.Experiment.Status()
 	s := Status{
-		N: e.N, Jobs: e.Jobs, Theta: slices.Clone(x.Experiment.Setting()), Recommended: slices.Clone(x.recommended()),
+		N: e.N, Jobs: e.Jobs, Theta: slices.Clone(x.Experiment.Setting()), Recommended: slices.Clone(x.Recommended()),
 		Interval: e.Interval, MeanObjective: e.MeanObjective, Tried: e.Tried, Warnings: e.Warnings, unreachable: e.Unreachable,
 	}
 	if x.Service != nil {

@@ -25,21 +25,32 @@ import (
 
 // Tuner is one run of the loop.
 type Tuner struct {
+	learner
 	problem *problem.Problem
-	learner learner
 	trials  *experimenter // the learner, if it is one
 	meter   observed.Meter
 }
 
 // A learner turns jobs into steps of θ.
 type learner interface {
-	observe(iterated func())
-	feed(jobs queue.Jobs) error
-	finish() error
+	// Observe has f called after each iteration.
+	Observe(f func())
+	// Feed takes jobs that do not depend on θ: simulated ones, or real ones with their
+	// θ undone. It fails where going on makes no sense, but never on a live source:
+	// that gets a warning in its [Status].
+	Feed(jobs queue.Jobs) error
+	// Finish accounts for the last jobs of a source that has ended.
+	Finish() error
+	// Resume starts afresh from a θ that is known to suit the load that has come. The counts go on.
+	Resume(theta []float64)
+	// EmptyModel drops the backlog of replay's model, and what the open batch has learnt
+	// from it. Call it when the jobs show that the service has none.
+	EmptyModel()
+	// Recommended returns [Status.Recommended] without allocating. It is for
+	// reading, and valid until the next iteration.
+	Recommended() []float64
+
 	restart() // after the problem has been changed
-	resume(theta []float64)
-	emptyModel()
-	recommended() []float64
 	status() Status
 	json.Marshaler
 	json.Unmarshaler
@@ -63,9 +74,6 @@ func New(p *problem.Problem, run uint64) (t *Tuner, err error) {
 	return t, nil
 }
 
-// Observe has f called after each iteration.
-func (t *Tuner) Observe(f func()) { t.learner.observe(f) }
-
 // Run feeds the tuner until the source ends, and then finishes it.
 func (t *Tuner) Run(ctx context.Context, source queue.Source) error {
 	for {
@@ -84,11 +92,6 @@ func (t *Tuner) Run(ctx context.Context, source queue.Source) error {
 		}
 	}
 }
-
-// Feed takes jobs that do not depend on θ: simulated ones, or real ones with their
-// θ undone. It fails where going on makes no sense, but never on a live source:
-// that gets a warning in its [Status].
-func (t *Tuner) Feed(jobs queue.Jobs) error { return t.learner.feed(jobs) }
 
 // Report takes real jobs as they were observed. An experiment learns from them.
 func (t *Tuner) Report(jobs []observed.Job) {
@@ -117,25 +120,11 @@ func (t *Tuner) MeasureLog(log trace.Observed) {
 	}
 }
 
-// Finish accounts for the last jobs of a source that has ended.
-func (t *Tuner) Finish() error { return t.learner.finish() }
-
 // Forget makes θ free to move again, after the problem has been changed.
 func (t *Tuner) Forget() {
 	t.learner.restart()
 	t.meter.Forget()
 }
-
-// Resume starts afresh from a θ that is known to suit the load that has come. The counts go on.
-func (t *Tuner) Resume(theta []float64) { t.learner.resume(theta) }
-
-// EmptyModel drops the backlog of replay's model, and what the open batch has learnt
-// from it. Call it when the jobs show that the service has none.
-func (t *Tuner) EmptyModel() { t.learner.emptyModel() }
-
-// Recommended returns [Status.Recommended] without allocating. It is for
-// reading, and valid until the next iteration.
-func (t *Tuner) Recommended() []float64 { return t.learner.recommended() }
 
 // MarshalJSON implements [json.Marshaler]. The meter is one more field of the learner's object.
 func (t *Tuner) MarshalJSON() ([]byte, error) {

@@ -22,6 +22,7 @@ import (
 	"github.com/thetad/thetad/internal/base/parallel"
 	"github.com/thetad/thetad/internal/bus"
 	"github.com/thetad/thetad/internal/tuner"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // Options say what to run. Config and Log are required.
@@ -55,6 +56,7 @@ type Daemon struct {
 	options Options
 	log     *zap.Logger
 	config  atomic.Pointer[config.Config]
+	problem atomic.Pointer[problem.Problem] // of that configuration
 	current atomic.Pointer[client.Update]
 	pulse   *pulse
 
@@ -75,7 +77,7 @@ type Daemon struct {
 func Start(ctx context.Context, o Options) (_ *Daemon, err error) {
 	d := &Daemon{options: o, log: o.Log}
 	d.pulse = newPulse(o.Log, d.status)
-	d.config.Store(o.Config)
+	d.configure(o.Config)
 	defer func() {
 		if err != nil {
 			d.Close()
@@ -168,6 +170,9 @@ func (d *Daemon) Close() {
 // Config returns the configuration in force, which a reload replaces.
 func (d *Daemon) Config() *config.Config { return d.config.Load() }
 
+// Problem returns the problem that it states.
+func (d *Daemon) Problem() *problem.Problem { return d.problem.Load() }
+
 // Current returns the last update, with a live run's estimates and counts as they
 // were a moment ago. Its Seq is 0 before the first. It must not be changed.
 func (d *Daemon) Current() client.Update { return *d.current.Load() }
@@ -190,6 +195,11 @@ func (d *Daemon) ServerURL() string {
 		return ""
 	}
 	return d.server.URL()
+}
+
+func (d *Daemon) configure(c *config.Config) {
+	d.config.Store(c)
+	d.problem.Store(problem.Of(c))
 }
 
 func (d *Daemon) show(u client.Update) { d.current.Store(&u) }

@@ -25,7 +25,7 @@ func (d *Daemon) reload(r *run) {
 		d.log.Error("the configuration was not reloaded, and the old one stays", zap.Error(err))
 		notes = []string{"the last reload failed, so an older configuration is in force: the daemon's log says why"}
 	} else {
-		d.config.Store(c)
+		d.configure(c)
 		d.log.Info("reloaded the configuration")
 		if c.NATS != old.NATS || c.HTTP != old.HTTP {
 			d.log.Warn("changes to [nats] and [http] wait for a restart")

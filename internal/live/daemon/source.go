@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"sync"
 	"time"
 
 	"github.com/thetad/thetad/client"
@@ -43,29 +44,24 @@ type block struct {
 }
 
 func openSource(c *config.Config) (*source, error) {
-	var jobs config.Jobs
+	open := sync.OnceValues(func() (config.Jobs, error) { return c.Open(0) })
 	// Opening standard input waits for its header, and subscribers need not.
 	if c.Source != config.SourceTrace || c.Trace.File != "-" {
-		var err error
-		jobs, err = c.Open(0)
-		if err != nil {
+		if _, err := open(); err != nil {
 			return nil, err
 		}
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s := &source{blocks: make(chan block), used: make(chan struct{}, 1), stop: stop}
-	go s.read(ctx, c, jobs)
+	go s.read(ctx, c, open)
 	return s, nil
 }
 
-func (s *source) read(ctx context.Context, c *config.Config, jobs config.Jobs) {
-	if jobs == nil {
-		var err error
-		jobs, err = c.Open(0)
-		if err != nil {
-			s.hand(ctx, block{err: err})
-			return
-		}
+func (s *source) read(ctx context.Context, c *config.Config, open func() (config.Jobs, error)) {
+	jobs, err := open()
+	if err != nil {
+		s.hand(ctx, block{err: err})
+		return
 	}
 	defer jobs.Close()
 	size := int64(blockJobs)

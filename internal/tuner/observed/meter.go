@@ -119,17 +119,11 @@ func (m *Meter) followFailures(j *Job) {
 	}
 }
 
-// Recent returns the tally of the recent jobs.
-func (m *Meter) Recent() Tally {
-	t := m.Windows[0].Tally
-	t.Add(m.Windows[1].Tally)
-	return t
-}
-
 // Measure returns the measure over the recent jobs: for a percentile, in seconds.
 // It reports false before the first job.
 func (m *Meter) Measure() (float64, bool) {
-	closed, t := &m.Windows[0], m.Recent()
+	closed, t := &m.Windows[0], m.Windows[0].Tally
+	t.Add(m.Windows[1].Tally)
 	if m.Plateau.agrees(t, m.problem.Optimizer.Target) {
 		closed, t = &m.Plateau.window, m.Plateau.Tally
 		t.Add(m.Windows[1].Tally)

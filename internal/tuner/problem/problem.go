@@ -47,6 +47,12 @@ type Problem struct {
 	Estimate config.Estimate
 	WhatIf   config.WhatIf
 
+	// These are for showing it.
+	Name           string
+	Paced          bool // whether jobs are slowed to a speed that can be watched
+	Warnings       []string
+	Describe, Text func() string // in words, and as TOML
+
 	// File and Place say where the problem, and one of its keys, were written.
 	// They are for errors.
 	File  string
@@ -70,6 +76,7 @@ func Of(c *config.Config) *Problem {
 		Gradient: c.Gradient, Optimizer: c.Optimizer, Batch: c.Batch,
 		Logged: c.Source == config.SourceTrace, Traffic: c.Traffic, Trace: c.Trace, Budget: c.Budget, Open: unlimited.Open,
 		Variant: c.Variant, Optimum: c.Compare.Optimum, Estimate: c.Estimate, WhatIf: c.WhatIf,
+		Name: c.Name, Paced: c.Pace > 0, Warnings: c.Warnings, Describe: c.Describe, Text: c.Text,
 		Names: c.Names, Start: c.Start, Draw: c.Draw, File: c.File, Place: c.Place, facts: c.Shape,
 	}
 }

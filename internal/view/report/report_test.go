@@ -59,7 +59,7 @@ func compared(t *testing.T, text string) *compare.Result {
 	return r
 }
 
-func studied(t *testing.T, text string, sets ...string) (Subject, *whatif.Result) {
+func studied(t *testing.T, text string, sets ...string) (*problem.Problem, *whatif.Result) {
 	t.Helper()
 	c, err := config.Parse("shop.toml", []byte(text), sets...)
 	if err != nil {
@@ -69,7 +69,7 @@ func studied(t *testing.T, text string, sets ...string) (Subject, *whatif.Result
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Subject{Name: c.Name, Parameters: c.Names(), Gradient: c.Gradient, Percentile: c.Percentile, Config: c.Text()}, r
+	return problem.Of(c), r
 }
 
 var farFromStart = []string{"whatif.method=ipa-lr", "estimate.horizon=100", "estimate.replications=2000"}
@@ -91,7 +91,7 @@ func comparePage(t *testing.T, r *compare.Result) page {
 	return written(t, func(w io.Writer) error { return Compare(w, r) })
 }
 
-func whatIfPage(t *testing.T, c Subject, r *whatif.Result) page {
+func whatIfPage(t *testing.T, c *problem.Problem, r *whatif.Result) page {
 	t.Helper()
 	return written(t, func(w io.Writer) error { return WhatIf(w, c, r) })
 }

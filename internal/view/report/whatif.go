@@ -7,29 +7,20 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/thetad/thetad/gradient"
 	"github.com/thetad/thetad/internal/base/present"
 	"github.com/thetad/thetad/internal/study/whatif"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
-// Subject is what the curves of a study are about.
-type Subject struct {
-	Name       string
-	Parameters []string
-	Gradient   gradient.Options // with the measure
-	Percentile float64          // 0.99 for a target on p99, which the curves show as a share of slow jobs
-	Config     string           // as TOML
-}
-
 // WhatIf writes the report of a study's curves.
-func WhatIf(w io.Writer, s Subject, r *whatif.Result) error {
-	d := study{document: &document{Title: "What if: " + s.Name}, Result: r, names: s.Parameters, objective: "objective"}
-	d.measure, d.unit = chart.Measure(s.Gradient)
+func WhatIf(w io.Writer, p *problem.Problem, r *whatif.Result) error {
+	d := study{document: &document{Title: "What if: " + p.Name}, Result: r, names: p.Names(), objective: "objective"}
+	d.measure, d.unit = chart.Measure(p.Gradient)
 	if r.Target != nil {
 		d.objective = d.measure
 	}
-	d.summary(s)
+	d.summary(p)
 	d.section("Results")
 	d.results()
 	d.section("Curves")
@@ -46,8 +37,8 @@ func WhatIf(w io.Writer, s Subject, r *whatif.Result) error {
 		d.points(name)
 	}
 	d.section("Configuration")
-	d.add(block{Listing: &listing{Text: strings.TrimSpace(s.Config)}})
-	return d.write(w, s.Config)
+	d.add(block{Listing: &listing{Text: strings.TrimSpace(p.Text())}})
+	return d.write(w, p.Text())
 }
 
 type study struct {
@@ -66,7 +57,7 @@ func (d study) label(quantity string) string {
 	return quantity
 }
 
-func (d study) summary(s Subject) {
+func (d study) summary(p *problem.Problem) {
 	d.Subject = string(d.Method) + " · " + present.Plural(d.Jobs, "job")
 	switch {
 	case d.Regenerative:
@@ -78,7 +69,7 @@ func (d study) summary(s Subject) {
 	if d.Method == whatif.Replay {
 		how = "Each setting was tried by replaying the same jobs through a model of the queue."
 	}
-	d.Summary = []string{d.goal(s), d.verdict(), how}
+	d.Summary = []string{d.goal(p), d.verdict(), how}
 	if n := len(slices.DeleteFunc(slices.Clone(d.Points), reliable)); n > 0 {
 		d.Notices = append(d.Notices, notice{
 			fmt.Sprintf("Not reliable at %d of %s", n, present.Plural(len(d.Points), "point")),
@@ -91,13 +82,13 @@ func (d study) summary(s Subject) {
 	}
 }
 
-func (d study) goal(s Subject) string {
+func (d study) goal(p *problem.Problem) string {
 	const underTarget = "The goal is the lowest cost that keeps the %s at or below %s."
 	switch {
 	case d.Target == nil:
 		return "The goal is the lowest objective: the " + d.label(d.measure) + ", plus any cost."
-	case s.Percentile > 0:
-		return fmt.Sprintf(underTarget, chart.Percentile(s.Percentile), chart.Quantity(s.Gradient.Threshold, "s"))
+	case p.Percentile > 0:
+		return fmt.Sprintf(underTarget, chart.Percentile(p.Percentile), chart.Quantity(p.Gradient.Threshold, "s"))
 	}
 	return fmt.Sprintf(underTarget, d.measure, strings.TrimSpace(chart.Exact(d.Target.Limit)+" "+d.unit))
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 const (
@@ -37,7 +38,7 @@ type cache struct {
 
 // state is all that a page depends on.
 type state struct {
-	subject Subject
+	subject *problem.Problem
 	update  client.Update
 	leading bool
 	history []client.Update
@@ -88,7 +89,7 @@ func (c *cache) get() (*page, error) {
 // look returns the state now. It asks for the history only after a new update.
 func (c *cache) look() state {
 	was := c.state
-	s := state{subject: c.run.Subject(), update: c.run.Current(), leading: c.run.Leading(), history: was.history}
+	s := state{subject: c.run.Problem(), update: c.run.Current(), leading: c.run.Leading(), history: was.history}
 	if c.page != nil && !was.partial && s.leading && s.update.Seq == was.update.Seq {
 		return s
 	}

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -32,7 +32,7 @@ func (k card) WideChart() template.HTML {
 	return k.chart.Responsive(chart.Size{Width: 760, Height: 260}, chart.Size{Width: 320, Height: 220})
 }
 
-func (p past) parameter(parameter config.Parameter, now client.Update) card {
+func (p past) parameter(parameter problem.Parameter, now client.Update) card {
 	name, x := parameter.Name, p.axis.Cover
 	theta := p.series(func(u client.Update) float64 { return chart.Lookup(u.Theta, name) })
 	recommended := p.series(func(u client.Update) float64 { return chart.Lookup(u.Recommended, name) })
@@ -59,7 +59,7 @@ func (p past) parameter(parameter config.Parameter, now client.Update) card {
 
 // setting gives a parameter's numbers, to the digits that its interval warrants
 // and at least three.
-func setting(parameter config.Parameter, now client.Update, c *chart.Chart) card {
+func setting(parameter problem.Parameter, now client.Update, c *chart.Chart) card {
 	name := parameter.Name
 	lo, hi := interval(now, name)
 	spell := func(v float64) string { return chart.Within(v, min((hi-lo)/2, math.Abs(v)/10)) }

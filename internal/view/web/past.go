@@ -6,6 +6,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -15,7 +16,7 @@ type past struct {
 	axis    chart.Axis // whose Cover has the place of each update
 }
 
-func newPast(s Subject, history []client.Update, now client.Update) past {
+func newPast(s *problem.Problem, history []client.Update, now client.Update) past {
 	// Between updates the recommendation runs ahead of θ. The charts keep to what was
 	// published, unless the history lacks it.
 	updates := slices.Clone(history)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -13,13 +14,14 @@ var (
 	recommendedPen = chart.Pen{Ink: chart.Blue}
 )
 
-// measure returns the name, the unit and the limit of the measure that updates carry.
-func (s Subject) measure() (name, unit string, limit float64) {
+// measureOf returns the name, the unit and the limit of the measure that updates carry.
+// A percentile is in seconds there, though the tuner steps on a share of slow jobs.
+func measureOf(s *problem.Problem) (name, unit string, limit float64) {
 	if s.Percentile > 0 {
 		return chart.Percentile(s.Percentile), "s", s.Gradient.Threshold
 	}
 	name, unit = chart.Measure(s.Gradient)
-	return name, unit, s.Target
+	return name, unit, s.Optimizer.Target
 }
 
 // result is a card whose chart has the lines, and also shows the values in cover.
@@ -35,8 +37,8 @@ func (p past) result(title string, cover []float64, lines ...chart.Line) card {
 }
 
 // measure leads with what the jobs showed, where that is known, and sets the estimate beside it.
-func (p past) measure(s Subject, now client.Update) card {
-	name, base, limit := s.measure()
+func (p past) measure(s *problem.Problem, now client.Update) card {
+	name, base, limit := measureOf(s)
 	unit, factor := chart.Handy(cmp.Or(limit, now.Measure, observed(now)), base)
 	seen := func(u client.Update) float64 { return factor * observed(u) }
 	estimated := estimate(func(u client.Update) float64 { return factor * u.Measure })
@@ -50,7 +52,7 @@ func (p past) measure(s Subject, now client.Update) card {
 	if p.any(hasObserved) {
 		lines = append(lines, chart.Line{Name: "observed", Pen: observedPen, Y: p.series(seen)})
 	}
-	k := p.result(name, []float64{orNaN(factor*limit, s.HasTarget)}, lines...)
+	k := p.result(name, []float64{orNaN(factor*limit, s.Optimizer.HasTarget)}, lines...)
 	if s.Percentile > 0 {
 		k.Title = name // "p99" takes no capital
 	}
@@ -61,7 +63,7 @@ func (p past) measure(s Subject, now client.Update) card {
 			k.Notes = []note{{"Estimated at the recommendation", chart.WithUnit(chart.Number(estimated(now), 3), unit)}}
 		}
 	}
-	if s.HasTarget {
+	if s.Optimizer.HasTarget {
 		k.chart.Add(chart.Target(factor * limit))
 		k.Notes = append(k.Notes, note{"Target", "at most " + chart.Quantity(limit, base)})
 	}
@@ -71,10 +73,10 @@ func (p past) measure(s Subject, now client.Update) card {
 	return k
 }
 
-func (p past) objective(s Subject, now client.Update) card {
+func (p past) objective(s *problem.Problem, now client.Update) card {
 	value := estimate(func(u client.Update) float64 { return u.Objective })
 	name := "objective"
-	if s.HasTarget {
+	if s.Optimizer.HasTarget {
 		name = "cost"
 	}
 	k := p.result(name, nil, chart.Line{Pen: recommendedPen, Y: p.series(value)})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/present"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -28,12 +29,12 @@ type trial struct {
 }
 
 // trials is the card of what an experiment has measured along a parameter.
-func trials(s Subject, name string, now client.Update) card {
+func trials(s *problem.Problem, name string, now client.Update) card {
 	label, factor := "objective", 1.0
 	value := func(t client.Tried) float64 { return t.Objective }
-	if s.HasTarget { // a percentile's trials are measured as a share, like its Target
+	if s.Optimizer.HasTarget { // a percentile's trials are measured as a share, like its Target
 		measure, unit := chart.Measure(s.Gradient)
-		unit, factor = chart.Handy(s.Target, unit)
+		unit, factor = chart.Handy(s.Optimizer.Target, unit)
 		label, value = measure+" ("+unit+")", func(t client.Tried) float64 { return t.Measure }
 	}
 	var all []trial
@@ -44,9 +45,9 @@ func trials(s Subject, name string, now client.Update) card {
 		xs, ys = append(xs, x), append(ys, y)
 	}
 	slices.Sort(ys)
-	recommended, limit := chart.Lookup(now.Recommended, name), orNaN(factor*s.Target, s.HasTarget)
+	recommended, limit := chart.Lookup(now.Recommended, name), orNaN(factor*s.Optimizer.Target, s.Optimizer.HasTarget)
 	top := ys[0] + headroom*(ys[len(ys)/2]-ys[0])
-	if s.HasTarget {
+	if s.Optimizer.HasTarget {
 		top = max(headroom*limit, 2*ys[0]) // the best trial shows, however far it is from the target
 	}
 	if top == ys[0] || top > ys[len(ys)-1] {
@@ -59,7 +60,7 @@ func trials(s Subject, name string, now client.Update) card {
 		Y:     chart.Axis{Label: label, Cover: []float64{ys[0], top, limit}},
 	}
 	c.Add(chart.Rule{Name: "recommended", Pen: recommendedPen, At: recommended, Vertical: true})
-	if s.HasTarget {
+	if s.Optimizer.HasTarget {
 		c.Add(chart.Target(limit))
 	}
 	for _, dots := range scatter(all, top) {
@@ -116,7 +117,7 @@ func averages(all []trial) chart.Line {
 }
 
 // trialsCaption says how to read the charts.
-func trialsCaption(s Subject, tried []client.Tried) string {
+func trialsCaption(s *problem.Problem, tried []client.Tried) string {
 	var jobs int64
 	for _, t := range tried {
 		jobs += t.Jobs
@@ -126,9 +127,9 @@ func trialsCaption(s Subject, tried []client.Tried) string {
 		caption += " The dots differ in the other parameters too."
 	}
 	if s.Percentile > 0 {
-		return caption + " The target allows " + chart.Quantity(s.Target, "") + " of jobs to be slower than " + chart.Quantity(s.Gradient.Threshold, "s") + "."
+		return caption + " The target allows " + chart.Quantity(s.Optimizer.Target, "") + " of jobs to be slower than " + chart.Quantity(s.Gradient.Threshold, "s") + "."
 	}
-	if s.HasTarget {
+	if s.Optimizer.HasTarget {
 		return caption + " thetad looks for the cheapest setting that meets the target."
 	}
 	return caption + " Lower is better."

@@ -10,6 +10,7 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/internal/base/testkit"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -46,10 +47,10 @@ func drawn(c *chart.Chart) map[string][]float64 {
 
 func TestTrials(t *testing.T) {
 	run := experiment(t)
-	costed := run.subject
-	costed.HasTarget = false
+	costed := new(*run.subject)
+	costed.Optimizer.HasTarget = false
 	for _, c := range []struct {
-		subject Subject
+		subject *problem.Problem
 		want    map[string][]float64
 	}{
 		{run.subject, map[string][]float64{ // in percent
@@ -73,7 +74,7 @@ func TestEveryTrialIsInTheChart(t *testing.T) {
 	subject := experiment(t).subject
 	testkit.Check(t, func(t *rapid.T) {
 		number := rapid.OneOf(rapid.Float64Range(-1e9, 1e9), rapid.SampledFrom([]float64{0, 0.01, 1}))
-		subject.HasTarget = rapid.Bool().Draw(t, "target")
+		subject.Optimizer.HasTarget = rapid.Bool().Draw(t, "target")
 		u := client.Update{Recommended: client.Theta{"speed": number.Draw(t, "recommended")}}
 		for range rapid.IntRange(1, 8).Draw(t, "trials") {
 			y := number.Draw(t, "y")

@@ -55,7 +55,7 @@ func newView(s state) view {
 	v := view{
 		Name: subject.Name, State: u.State, Meaning: meaning(subject, u.State), Goal: goal(subject),
 		Live: subject.Live, Experiment: subject.Experiment, ResultsFirst: len(subject.Parameters) > manyParameters,
-		Warnings: warnings(s, u), Counts: counts(u), About: about(subject.About),
+		Warnings: warnings(s, u), Counts: counts(u), About: about(subject.Describe()),
 		Parameters: group{Title: "Setting", Rows: few},
 		Results:    group{Title: "Results"},
 		Trials:     group{Title: "Trials", Rows: few, Caption: trialsCaption(subject, u.Tried)},

@@ -14,37 +14,20 @@ import (
 	"strings"
 
 	"github.com/thetad/thetad/client"
-	"github.com/thetad/thetad/config"
-	"github.com/thetad/thetad/gradient"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
 // Run is what the dashboard shows. Its methods must be safe for concurrent use.
 type Run interface {
-	Subject() Subject
+	// Problem returns the same pointer until a reload.
+	Problem() *problem.Problem
 	// Current returns the last update. Its Seq is 0 before the first.
 	Current() client.Update
 	// History returns at most limit updates, oldest first.
 	History(ctx context.Context, limit int) ([]client.Update, error)
 	// Leading reports whether this daemon publishes, and does not stand by.
 	Leading() bool
-}
-
-// Subject is what a run was set up to do. It changes only with a reload.
-type Subject struct {
-	Name       string
-	Parameters []config.Parameter
-	Live       bool             // whether the jobs come from a running service
-	Paced      bool             // whether other jobs are slowed to a speed that can be watched
-	Gradient   gradient.Options // with the measure
-	Experiment bool             // whether the real θ is tried at other values
-	HasTarget  bool
-	Target     float64 // the limit on Gradient's measure
-	// Percentile is 0.99 for a target on p99, and otherwise 0. Gradient's measure is then
-	// the share of jobs above the target, but updates carry the percentile, in seconds.
-	Percentile float64
-	About      string // in words, as [config.Config.Describe] has it
-	Warnings   []string
 }
 
 //go:embed assets

@@ -19,11 +19,12 @@ import (
 
 	"github.com/thetad/thetad/client"
 	"github.com/thetad/thetad/config"
+	"github.com/thetad/thetad/internal/tuner/problem"
 )
 
 // script is a run whose updates the test writes.
 type script struct {
-	subject Subject
+	subject *problem.Problem
 
 	sync.Mutex
 	updates []client.Update
@@ -44,11 +45,7 @@ func newScript(t testing.TB, text string, sets ...string) *script {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &script{subject: Subject{
-		Name: c.Name, Parameters: c.Parameters, Live: c.Source == config.SourceLive, Paced: c.Pace > 0,
-		Gradient: c.Gradient, HasTarget: c.Optimizer.HasTarget, Target: c.Optimizer.Target,
-		Experiment: c.Experiment, Percentile: c.Percentile, About: c.Describe(),
-	}}
+	return &script{subject: problem.Of(c)}
 }
 
 // crowd is a live run with n parameters.
@@ -85,8 +82,8 @@ func (s *script) publish(n int, edits ...func(*client.Update)) *script {
 	return s
 }
 
-func (s *script) Subject() Subject { return s.subject }
-func (s *script) Leading() bool    { return !s.standby }
+func (s *script) Problem() *problem.Problem { return s.subject }
+func (s *script) Leading() bool             { return !s.standby }
 
 func (s *script) Current() client.Update {
 	s.Lock()

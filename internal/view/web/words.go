@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/thetad/thetad/client"
+	"github.com/thetad/thetad/internal/tuner/problem"
 	"github.com/thetad/thetad/internal/view/chart"
 )
 
@@ -19,16 +20,16 @@ var meanings = map[client.State]string{
 	client.Done:     "The run has ended.",
 }
 
-func meaning(s Subject, state client.State) string {
+func meaning(s *problem.Problem, state client.State) string {
 	if s.Experiment && state == client.Tuning {
 		return "thetad tries settings near the one it recommends, and compares how the jobs fare."
 	}
 	return meanings[state]
 }
 
-func goal(s Subject) string {
-	name, unit, limit := s.measure()
-	if s.HasTarget {
+func goal(s *problem.Problem) string {
+	name, unit, limit := measureOf(s)
+	if s.Optimizer.HasTarget {
 		return fmt.Sprintf("The goal is the lowest cost that keeps the %s at or below %s.", name, chart.Quantity(limit, unit))
 	}
 	if unit != "" {
