@@ -182,19 +182,20 @@ func (s *series) read() float64 {
 	s.Mean += weight * score * sd
 	alarm := 0.0
 	for i := charts - 1; i >= 0; i-- {
-		c, chart := &chartTable[i], &s.Charts[i]
-		*chart += c.weight * (score - *chart)
-		if *chart > c.limit || *chart < -c.limit {
+		c, chart := &chartTable[i], s.Charts[i]
+		chart += c.weight * (score - chart)
+		s.Charts[i] = chart
+		if chart*chart > c.mostSquare {
 			alarm = 1 / c.weight
 		}
 	}
 	return alarm
 }
 
-var chartTable = func() (table [charts]struct{ weight, limit float64 }) {
+var chartTable = func() (table [charts]struct{ weight, mostSquare float64 }) {
 	for i := range table {
 		span := math.Pow(4, float64(i+1))
-		table[i].weight, table[i].limit = 1/span, alarmScore/math.Sqrt(2*span-1)
+		table[i].weight, table[i].mostSquare = 1/span, alarmScore*alarmScore/(2*span-1)
 	}
 	return table
 }()

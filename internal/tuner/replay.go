@@ -150,11 +150,11 @@ func (t *replayer) iterate(step bool) error {
 		// The optimizer weighs the value as it does the gradient. A batch of cycles has more jobs than
 		// its weight just when they are slow, so its value must be their sum over that weight.
 		value := est.Value * (float64(est.Jobs) / est.Weight)
-		obs := optimizer.Observation{Size: est.Weight, Value: value, Gradient: est.Gradient, Curvature: est.Curvature}
 		if est.Stuck {
-			obs.Value = est.Delay
+			value = est.Delay
 		}
-		if t.optimizer.Step(&obs) != nil {
+		obs := &optimizer.Observation{Size: est.Weight, Value: value, Gradient: est.Gradient, Curvature: est.Curvature}
+		if t.optimizer.Step(obs) != nil {
 			return t.overflow(est)
 		}
 		t.Used, t.Stale = t.Seen, false
