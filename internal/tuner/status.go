@@ -51,7 +51,7 @@ const (
 
 // Status returns where the run stands.
 func (t *Tuner) Status() Status {
-	s, p := t.learner.status(), t.problem
+	s, p := t.status(), t.problem
 	s.MeanObjective = orZero(s.MeanObjective)
 	if s.Gradient != nil {
 		s.Measure, s.ArrivalRate = orZero(s.Measure), orZero(s.ArrivalRate)

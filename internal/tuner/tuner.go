@@ -122,7 +122,7 @@ func (t *Tuner) MeasureLog(log trace.Observed) {
 
 // Forget makes θ free to move again, after the problem has been changed.
 func (t *Tuner) Forget() {
-	t.learner.restart()
+	t.restart()
 	t.meter.Forget()
 }
 
