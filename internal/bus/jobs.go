@@ -18,6 +18,13 @@ import (
 // maxJobMessage is NATS's own default limit on a message.
 const maxJobMessage = 1 << 20
 
+// JobRoom returns the most bytes of jobs that one message can bring to a run's
+// stream, on a server with the given max_payload.
+func JobRoom(maxPayload int64) int {
+	const headerRoom = 256
+	return max(int(min(maxPayload, maxJobMessage))-headerRoom, 0)
+}
+
 // Message is one message of the stream of jobs.
 type Message struct {
 	Seq      uint64
@@ -193,8 +200,7 @@ func (s *Store) Overhear() (size <-chan int, stop func()) {
 // Probe stores a message of the given size that holds no job, and returns why the
 // server would not take it. It asks once.
 func (s *Store) Probe(ctx context.Context, size int) error {
-	const headerRoom = 256
-	size = max(min(size, maxJobMessage-headerRoom, int(s.nc.MaxPayload())-headerRoom), 0)
+	size = min(size, JobRoom(s.nc.MaxPayload()))
 	msg := nats.NewMsg(client.JobsSubject(s.Name))
 	msg.Data = fmt.Appendf(nil, "[%s]", strings.Repeat(" ", size))
 	// Every probe but the first passes for a repeat, which is not even parsed.

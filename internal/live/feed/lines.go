@@ -9,21 +9,17 @@ import (
 	"fmt"
 	"io"
 	"iter"
+
+	"github.com/thetad/thetad/internal/bus"
 )
 
-const (
-	// maxMessage is the most that a run's stream takes, whatever the server would.
-	maxMessage = 1 << 20
-	// headerRoom is what the headers take of a message's limit.
-	headerRoom = 256
-	// stubBytes is how much is sent of a line that is too long: enough to know it by in the daemon's log.
-	stubBytes = 64
-)
+// stubBytes is how much is sent of a line that is too long: enough to know it by in the daemon's log.
+const stubBytes = 64
 
 // Lines yields the lines of r, each a job in JSON or an array of jobs, in messages
 // that fit a server's maxPayload. It ends with r, after an error, or with ctx.
 func Lines(ctx context.Context, r io.Reader, maxPayload int64) iter.Seq2[Batch, error] {
-	limit := int(min(maxPayload, maxMessage)) - headerRoom
+	limit := bus.JobRoom(maxPayload)
 	return gather(ctx, min(BatchBytes, limit), func(_ context.Context, put sink) error {
 		lines := lineReader{in: bufio.NewReaderSize(r, limit)}
 		for {

@@ -34,7 +34,7 @@ func TestABrokenLineGetsItsCause(t *testing.T) {
 }
 
 func TestLinesComeOnceAndInOrderInMessagesThatFit(t *testing.T) {
-	const lines, maxPayload = 5000, 1000
+	const lines, maxPayload, headerRoom = 5000, 1000, 256
 	var text strings.Builder
 	for n := 1; n <= lines; n++ {
 		if n%100 == 0 {
