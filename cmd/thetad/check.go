@@ -151,11 +151,9 @@ func (r *checkReport) readTrace(ctx context.Context, c *config.Config) (*checked
 	}
 	defer jobs.Close()
 	log := config.LogOf(jobs)
-	switch err := estimate.Pour(ctx, jobs, math.MaxInt64, func(queue.Jobs) bool { return true }); {
-	case errors.Is(err, context.Canceled):
-		return nil, fmt.Errorf("interrupted after %d jobs of %s", log.Summary().Jobs, c.Trace.File)
-	case !errors.Is(err, io.EOF):
-		return nil, err
+	err = estimate.Pour(ctx, jobs, math.MaxInt64, func(queue.Jobs) bool { return true })
+	if !errors.Is(err, io.EOF) {
+		return nil, estimate.Interrupted(err, fmt.Sprintf("after %d jobs of %s", log.Summary().Jobs, c.Trace.File))
 	}
 	r.Warnings = append(r.Warnings, jobs.Warnings()...)
 	return newCheckedTrace(c.Trace.File, log.Summary()), nil
