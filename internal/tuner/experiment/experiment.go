@@ -88,6 +88,9 @@ func (e *Experiment) options() optimizer.Options {
 // written reports whether the gain is the user's. There is then no search, and no hold but the first.
 func (e *Experiment) written() bool { return e.problem.Optimizer.Step != nil }
 
+// followsTarget reports whether the steps come from [targetGain].
+func (e *Experiment) followsTarget() bool { return e.problem.Optimizer.HasTarget && !e.written() }
+
 // Setting returns the θ to apply now. Like the other slices that an Experiment
 // returns, it must not be changed.
 func (e *Experiment) Setting() []float64 { return e.Trial.Setting }

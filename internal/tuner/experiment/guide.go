@@ -69,7 +69,7 @@ func (e *Experiment) guessElasticity() float64 {
 // is being missed, and that way has been seen to be slower.
 func (e *Experiment) forbidden(p int, direction float64) bool {
 	missed := e.Base.Ending == overloaded || e.Base.Measure() > e.problem.Optimizer.Target
-	return e.problem.Optimizer.HasTarget && !e.written() && missed && e.Slopes[p].Mean*direction > 0 && len(e.Centre) == 1
+	return e.followsTarget() && missed && e.Slopes[p].Mean*direction > 0 && len(e.Centre) == 1
 }
 
 // heldBack reports whether the centre must not move to a setting yet, because that is
@@ -87,7 +87,7 @@ func (e *Experiment) targetOffset(p int) float64 {
 // safeSides returns the centre and a side on which it is thought to be faster, if
 // there is one. At its target, the centre has no room on the other.
 func (e *Experiment) safeSides(p int, offset float64) (pair [2][]float64, ok bool) {
-	if !e.problem.Optimizer.HasTarget || e.written() {
+	if !e.followsTarget() {
 		return pair, false
 	}
 	slower := e.elasticities()[p]

@@ -20,7 +20,6 @@ const (
 
 // endHold takes the result of a hold.
 func (e *Experiment) endHold(r result) {
-	followsTarget := e.problem.Optimizer.HasTarget && !e.written()
 	switch {
 	case !slices.Equal(e.Centre, e.Good) && (r.Ending == overloaded || r.Ending == hurt && (r.Jobs == 0 || r.failing())):
 		e.retreat()
@@ -31,7 +30,7 @@ func (e *Experiment) endHold(r result) {
 		e.beginSearch()
 	case r.Ending == hurt:
 		e.Hurts++
-		if followsTarget && !r.failing() {
+		if e.followsTarget() && !r.failing() {
 			e.step()
 		} else if e.Hurts >= mostHurts {
 			e.forget()
@@ -39,7 +38,7 @@ func (e *Experiment) endHold(r result) {
 		}
 		e.Aftermath = true
 		e.beginHold()
-	case e.Trial.Draining && !followsTarget:
+	case e.Trial.Draining && !e.followsTarget():
 		e.Overloads = 0
 		e.beginHold() // that one was too short to compare with
 	default:

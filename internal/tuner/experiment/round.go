@@ -34,7 +34,7 @@ type plannedSide struct {
 
 // beginSides follows a round's hold.
 func (e *Experiment) beginSides() {
-	if e.written() || !e.problem.Optimizer.HasTarget || e.targetNeedsSides() {
+	if !e.followsTarget() || e.targetNeedsSides() {
 		// In a fixed order, the sides would pick up any rhythm of the load.
 		order := queue.NewStream(e.seed, uint64(e.N), "sides")
 		for p := range e.Centre {
@@ -147,7 +147,7 @@ func (e *Experiment) step() {
 	if math.Abs(floats.Dot(e.elasticities(), e.inSizes(from, e.Centre))) > math.Log(shiftRatio)/2 {
 		e.Shifts = shifts{} // the delay is about to change for a known reason
 	}
-	if e.problem.Optimizer.HasTarget && !e.written() {
+	if e.followsTarget() {
 		e.targetMoved(from)
 	} else if e.written() || between(e.Centre, from, pairs) {
 		e.Good = e.Centre
