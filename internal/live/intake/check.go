@@ -31,8 +31,8 @@ func (in *Intake) check(j *job) error {
 	if !in.config.Experiment && (len(in.config.Model.Stations) > 1 || !slices.Equal(j.Theta, in.sound)) {
 		anonymous := j.Record
 		anonymous.Instance = ""
-		in.trialJobs.Clear()
-		if err := in.trial.Append(&in.trialJobs, &anonymous); err != nil {
+		in.dryRunJobs.Clear()
+		if err := in.dryRun.Append(&in.dryRunJobs, &anonymous); err != nil {
 			return err
 		}
 		in.sound = j.Theta

@@ -65,10 +65,10 @@ type Intake struct {
 	spare   []*job   // to be used again
 	lent    []*job   // to the block, and spare after it
 
-	// A trial finds out whether a job can be undone as it comes, and not only when it is released.
-	trial     *queue.Undo
-	trialJobs queue.Jobs
-	sound     []float64 // the last θ that passed
+	// A dry run finds out whether a job can be undone as it comes, and not only when it is released.
+	dryRun     *queue.Undo
+	dryRunJobs queue.Jobs
+	sound      []float64 // the last θ that passed
 }
 
 type state struct {
@@ -103,7 +103,7 @@ func New(c *config.Config, log *zap.Logger) *Intake {
 		state:   state{Producers: producers{}, Published: published{{Theta: c.Start(0)}}},
 		decoder: newDecoder(c),
 		undo:    queue.NewUndo(c.Model),
-		trial:   queue.NewUndo(c.Model),
+		dryRun:  queue.NewUndo(c.Model),
 		log: log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
 			const period, most = 10 * time.Second, 8 // lines of a kind: a broken producer must not flood the log
 			return zapcore.NewSamplerWithOptions(core, period, most, 0)
