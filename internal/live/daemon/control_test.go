@@ -102,6 +102,22 @@ func TestIntervalAndStepsAndNoJobsNoChange(t *testing.T) {
 	}
 }
 
+// A service in simulated time reports far sooner than the daemon rests after an update.
+// If θ waited for that rest, it would come a varying number of reports late.
+func TestAnUpdateFollowsARequestThatHasReadNewJobs(t *testing.T) {
+	t.Parallel()
+	c := intaketest.Config(t, "live.interval=1ns")
+	r, service := lead(t, on(bustest.Start(t), c)), intaketest.NewService(c, 1)
+	for range 40 {
+		r.send(service.Serve(20, half))
+		read := r.ctl("status", "")
+		r.ctl("status", "") // which is answered after that update
+		if u := r.published(0); u.Received != read.Received {
+			t.Fatalf("%d jobs are read, and the last update counts %d", read.Received, u.Received)
+		}
+	}
+}
+
 func TestReload(t *testing.T) {
 	t.Parallel()
 	c, hangups := intaketest.Config(t), make(chan os.Signal)

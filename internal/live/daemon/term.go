@@ -26,7 +26,8 @@ type term struct {
 
 	last     client.Update // the last one published
 	lastText []byte
-	due      time.Time // when the next may be
+	due      time.Time // when live.interval allows the next
+	rested   time.Time // when jobs have had their turn since the last
 }
 
 // A termKind is what a [liveTerm] and an [offlineTerm] do differently.
@@ -123,10 +124,13 @@ func (t *term) publish() error {
 	u.Seq = t.last.Seq
 	t.show(u)
 	t.applier.Offer(u)
-	rest := min(restRatio*time.Since(began), longestRest)
-	t.due = time.Now().Add(max(t.Config().Live.Interval, rest))
+	now := time.Now()
+	t.due, t.rested = now.Add(t.Config().Live.Interval), now.Add(min(restRatio*now.Sub(began), longestRest))
 	return nil
 }
+
+// untilDue returns how long the next update must wait. It is negative once that may be sent.
+func (t *term) untilDue() time.Duration { return max(time.Until(t.due), time.Until(t.rested)) }
 
 func sameNews(a, b client.Update) bool {
 	a.Time, a.Tried = b.Time, b.Tried

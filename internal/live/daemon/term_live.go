@@ -146,7 +146,7 @@ func (l *liveTerm) trim() error {
 }
 
 func (l *liveTerm) publishWhenDue(due *time.Timer) error {
-	if wait := time.Until(l.due); wait > 0 {
+	if wait := l.untilDue(); wait > 0 {
 		due.Reset(wait)
 		return nil
 	}
@@ -179,7 +179,7 @@ func (l *liveTerm) tend() error {
 	l.report(l.reader.trouble)
 	l.tendAppliers()
 	l.tendFeed()
-	if time.Now().After(l.due) && l.run.fallBackIfSilent(time.Now()) {
+	if l.untilDue() < 0 && l.run.fallBackIfSilent(time.Now()) {
 		return l.publish()
 	}
 	l.show(l.run.snapshot(time.Now()))
@@ -190,6 +190,7 @@ func (l *liveTerm) tend() error {
 }
 
 // readBacklog reads the jobs that are stored by now, so that the answer to a request counts them.
+// The next update then need not leave time for jobs, and waits only for live.interval.
 func (l *liveTerm) readBacklog() error {
 	extent, err := l.store.Extent(l.writes)
 	if err != nil {
@@ -206,6 +207,7 @@ func (l *liveTerm) readBacklog() error {
 			return nil
 		}
 	}
+	l.rested = time.Time{}
 	return nil
 }
 

@@ -61,7 +61,7 @@ func (t *offlineTerm) loop(ctx context.Context) error {
 		case <-tick.C:
 			err = t.check()
 		}
-		if err == nil && (mark || t.run.Mode == client.Done || time.Now().After(t.due)) {
+		if err == nil && (mark || t.run.Mode == client.Done || t.untilDue() < 0) {
 			t.run.step()
 			err = t.publish()
 		}
