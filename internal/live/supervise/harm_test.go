@@ -50,6 +50,32 @@ func TestNoMethodPaysForErrors(t *testing.T) {
 	})
 }
 
+// When θ is given back, latency leaps as it does in a surge. The θ that did not help is no peak to return to.
+func TestWhatWasRaisedInVainStaysGivenBack(t *testing.T) {
+	t.Parallel()
+	s := situation{happens: failing(0.015)}.site()
+	for seed := range uint64(8) {
+		c := newController(t, s.Config(), seed+1)
+		c.silent = true
+		var given, rise float64
+		s.Run(seed+1, func(_ *scene, jobs []job) float64 {
+			found := c.Target.Found
+			x := c.take(jobs)
+			switch {
+			case c.Target.Floor == 0:
+			case c.Target.Found != found:
+				given = x
+			case between(c.Now-found, 20, 60):
+				rise = max(rise, x/given)
+			}
+			return x
+		})
+		if rise == 0 || rise > 1.5 {
+			t.Errorf("seed %d: in the minute after a verdict θ is %.2f times what it went back to", seed+1, rise)
+		}
+	}
+}
+
 // After a release the process needs more memory than it has had for an hour, so no setting on probation is safe.
 func TestACrashLoopIsEnded(t *testing.T) {
 	t.Parallel()

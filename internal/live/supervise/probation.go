@@ -118,11 +118,14 @@ func (s *Supervisor) retreat(bad []float64, why harm) []float64 {
 	return safe.Theta
 }
 
-// giveBack takes θ back to where it was before it was raised in vain, and takes down a fence that was put up since.
+// giveBack takes θ back to where it was before it was raised in vain. A fence or a peak from the time since goes too.
 func (s *Supervisor) giveBack(before mark) {
 	s.Marks = nil
 	if s.Fence.Built >= before.At {
 		s.Fence = fence{}
+	}
+	if s.Peak.At >= before.At {
+		s.Peak = before
 	}
 	s.instruct()
 	if s.trials != nil {
