@@ -179,3 +179,14 @@ func TestASteadyLoadTeachesNoPower(t *testing.T) {
 		t.Errorf("after a day the power is %.2f", runs[0].status().Power)
 	}
 }
+
+// At a utilization of 87%, slow requests come in bursts of a hundred. The least speed is λ + ln(100)/T.
+func TestChanceBurstsDoNotKeepThetaHigh(t *testing.T) {
+	testkit.Long(t)
+	s := underLoad(curve{rate: func(float64) float64 { return 100 }})[0]
+	s.Slow, s.Seconds = 0.3, 43200
+	least := 1 + math.Log(100)/s.Slow/100
+	if o, _ := tune(t, s, 5); o.X > 1.06*least || o.Slow > 0.01 {
+		t.Errorf("it comes to %v, and %.3f is enough", o, least)
+	}
+}

@@ -26,6 +26,8 @@ type bursts struct {
 const (
 	// largeBurst is more slow jobs than most bursts have that a queue at its target ends by itself.
 	largeBurst = 40
+	// chanceBurst is more than nearly all of them have. A larger one is a sign that θ is far too low.
+	chanceBurst = 250
 	// longestBurst is two minutes, at 100 jobs a second under p99.
 	longestBurst = 100
 	// Extra fades within extraJobs jobs, and is at most mostExtra sizes.

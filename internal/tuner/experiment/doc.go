@@ -24,6 +24,7 @@
 //	load does not fall during a miss         "two of three log shippers lost", Accuracy after a change: quota
 //	no power from noise in the load          TestASteadyLoadTeachesNoPower
 //	gain by the largest burst                "a rare cron job"
+//	one gain for all of a chance burst       TestChanceBurstsDoNotKeepThetaHigh
 //	higher gain, less margin without bursts  Accuracy under a target: cache
 //	a burst is forgotten in a quiet miss     Accuracy under a target: plain, from overload
 //	or when it was very long                 Accuracy under a target: cache, from overload

@@ -54,7 +54,7 @@ const (
 // aim returns the part of the target that is allowed. Bursts make the share of slow jobs
 // noisy, so the more of them, the wider the margin.
 func (l *targetLaw) aim() float64 {
-	const leastMargin, mostMargin, marginBurst = 0.04, 0.12, 170
+	const leastMargin, mostMargin, marginBurst = 0.04, 0.08, 170
 	margin := numeric.Clamp(l.Bursts.Largest/marginBurst, leastMargin, mostMargin)
 	if !l.share() {
 		margin = leastMargin
@@ -79,6 +79,7 @@ func (l *targetLaw) observe(b stretch, settled bool) {
 	if l.Changes.add(slow-allowed, allowed, memory, settled, l.Load.rising()); !settled {
 		return
 	}
+	open, before := l.Bursts.Open, l.gain(allowed/b.Jobs)
 	if l.Bursts.add(slow, allowed, memory) {
 		l.Experience = min(l.Experience, 1)
 	}
@@ -86,7 +87,12 @@ func (l *targetLaw) observe(b stretch, settled bool) {
 	if l.Experience > 0 || l.Bursts.Recent > 1.0/3 { // until then, θ is on its way down from a safe start
 		l.Experience += b.Jobs
 	}
-	step := l.gain(allowed/b.Jobs) * (slow - allowed)
+	gain := l.gain(allowed / b.Jobs)
+	step := gain * (slow - allowed)
+	// A large burst takes γ below lastGain. Unless all of it is weighed by the new γ, θ rises by more than it later falls.
+	if l.Bursts.Open < chanceBurst {
+		step -= max(min(before, lastGain)-gain, 0) * open
+	}
 	if l.Bursts.Open > lastingBurst {
 		step += leastRise * allowed
 	}
@@ -153,7 +159,7 @@ func (l *targetLaw) step() {
 
 func (l *targetLaw) advice() advice {
 	a := advice{
-		score: 2, fall: max(30, 2*l.Settle), band: 0.03 + l.Changes.band(),
+		score: 2, fall: max(30, 2*l.Settle), band: 0.035 + l.Changes.band(),
 		faster: l.Compass.Faster, extra: l.Bursts.Extra, excused: l.excused,
 	}
 	if l.Bursts.Recent > 1.5 {
