@@ -4,6 +4,8 @@ package bustest
 import (
 	"fmt"
 	"net"
+	"os"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -120,15 +122,23 @@ func Connect(t testing.TB, url string, options ...nats.Option) *nats.Conn {
 	return nc
 }
 
-// FreePort returns a loopback port that was free a moment ago.
+// portsTaken makes sure that no two calls of [FreePort] in a process give the same port.
+var portsTaken atomic.Int64
+
+// FreePort returns a loopback port that was free a moment ago. It lies below the ports
+// that the system hands out, so no connection or proxy takes it before its server starts.
 func FreePort(t testing.TB) int {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
+	const first, count, perProcess = 20_000, 12_000, 101
+	for range count {
+		port := first + (os.Getpid()*perProcess+int(portsTaken.Add(1)))%count
+		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
+			_ = listener.Close()
+			return port
+		}
 	}
-	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port
+	t.Fatal("no port is free")
+	return 0
 }
 
 // Eventually waits for a condition, and fails the test after a minute.
