@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/thetad/thetad/internal/base/numeric"
 	"github.com/thetad/thetad/internal/tuner/observed"
 	"github.com/thetad/thetad/internal/tuner/problem"
 )
@@ -38,6 +39,9 @@ const (
 	// A job is long if it takes over live.lateness, longTargets times the threshold, and
 	// longFactor times as long as the last neighbours or so. In a backlog those are slow too.
 	longTargets, longFactor, neighbours = 10, 50, 16
+	// A backlog at one replica leaves most neighbours quick. So no job is long while over
+	// backlogShare of the last readingJobs or so were slow without being long.
+	backlogShare = 0.15
 	// A surge is surgeJobs more jobs above surgeFactor times the calm sojourn than below.
 	surgeFactor, surgeJobs = 16, 8
 	// An outbreak of void jobs begins at this part of those that were usually served, and ends below outbreakOver.
@@ -71,7 +75,8 @@ type Reports struct {
 	Silence float64 `json:"silence,omitempty"` // the seconds of one that is yet to be believed
 	Woken   float64 `json:"woken"`             // the jobs since the last
 
-	Near    float64 `json:"near"` // the mean logarithm of the neighbours' sojourns
+	Near    float64 `json:"near"`           // the mean logarithm of the neighbours' sojourns
+	Slow    float64 `json:"slow,omitempty"` // the recent share of jobs that were slow and not long
 	WasLong bool    `json:"was_long,omitempty"`
 	Calm    float64 `json:"calm"` // the sojourn, which falls quickly and rises slowly
 	Surge   float64 `json:"surge,omitempty"`
@@ -80,11 +85,11 @@ type Reports struct {
 // Check takes a job, or the buckets of a summary. dearer says whether their θ costs much more than that
 // of the jobs before, so that it may itself have made them quick.
 func (c *Reports) Check(report []observed.Job, p *problem.Problem, dearer func() bool) (v Verdict) {
-	if c.long(&report[0], max(p.Lateness, longTargets*p.Gradient.Threshold)) {
+	slow := slowAbove(p)
+	if c.long(&report[0], slow, max(p.Lateness, longTargets*p.Gradient.Threshold)) {
 		return Verdict{Long: true}
 	}
 	var jobs, sojourn float64
-	slow := slowAbove(p)
 	for i := range report {
 		j := &report[i]
 		c.Open.add(j, c.Usual.Sojourn, slow)
@@ -122,12 +127,13 @@ func slowAbove(p *problem.Problem) float64 {
 	return 5 * p.Optimizer.Target
 }
 
-func (c *Reports) long(j *observed.Job, least float64) bool {
+func (c *Reports) long(j *observed.Job, slow, least float64) bool {
 	if j.Summary || j.Failed {
 		return false
 	}
 	log := roughLog(j.Sojourn)
-	long := j.Sojourn > least && c.Usual.Jobs > 0 && log > c.Near+math.Log(longFactor)
+	long := j.Sojourn > least && c.Usual.Jobs > 0 && log > c.Near+math.Log(longFactor) && c.Slow < backlogShare
+	c.Slow = tidy(c.Slow + (numeric.Indicator(j.Sojourn > slow && !long)-c.Slow)/readingJobs)
 	c.Near += (log - c.Near) / neighbours
 	c.Longs.fade()
 	if long && !c.WasLong { // a run of them is one stall

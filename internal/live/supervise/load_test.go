@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/thetad/thetad/internal/base/numeric"
@@ -188,5 +189,18 @@ func TestChanceBurstsDoNotKeepThetaHigh(t *testing.T) {
 	least := 1 + math.Log(100)/s.Slow/100
 	if o, _ := tune(t, s, 5); o.X > 1.06*least || o.Slow > 0.01 {
 		t.Errorf("it comes to %v, and %.3f is enough", o, least)
+	}
+}
+
+// The first search now and then goes down to too few replicas. Their backlogs drain while a new one answers at once.
+func TestABacklogAtSomeReplicasIsNotTakenForLongConnections(t *testing.T) {
+	t.Parallel()
+	s := underLoad(curves[1])[1]
+	s.Seconds, s.From = 900, 0
+	_, runs := tune(t, s, 20)
+	for i, c := range runs {
+		if slices.ContainsFunc(c.warnings, func(w string) bool { return strings.Contains(w, "long connections") }) {
+			t.Errorf("seed %d: it warns: %q", i+1, c.warnings)
+		}
 	}
 }
