@@ -83,9 +83,10 @@ func Measures() []Measure {
 
 // Traits returns the measure's traits.
 func (m Measure) Traits() MeasureTraits {
-	for _, traits := range measures {
-		if traits.name == cmp.Or(m, Sojourn) {
-			return traits
+	name := cmp.Or(m, Sojourn)
+	for i := range measures {
+		if measures[i].name == name {
+			return measures[i]
 		}
 	}
 	return MeasureTraits{}

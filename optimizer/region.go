@@ -89,7 +89,13 @@ func (r Region) Project(theta []float64) { r.ProjectScaled(theta, nil) }
 
 // ProjectScaled is [Region.Project] for parameters that are not alike: it moves
 // each in proportion to its entry in a diagonal preconditioner, which must be positive.
-func (r Region) ProjectScaled(theta, scale []float64) { newProjector(r).project(theta, scale) }
+func (r Region) ProjectScaled(theta, scale []float64) {
+	if len(r.Constraints) == 0 {
+		r.clamp(theta, theta) // which allocates nothing
+		return
+	}
+	newProjector(r).project(theta, scale)
+}
 
 // A projector finds the point x of a region that minimizes Σ (xₚ − yₚ)² / scaleₚ.
 // That point is the box's nearest to y − scale·Σ λ, with a multiplier λ for each

@@ -44,20 +44,18 @@ func (t *Tuner) Experiment() *experiment.Experiment {
 	return t.trials.Experiment
 }
 
-func (x *experimenter) report(j *observed.Job) observed.Tally {
-	t := x.meter.Add(j)
+func (x *experimenter) report(j *observed.Job, t *observed.Tally) {
 	if x.Experiment.Add(j, t) {
 		x.Used = x.Served
 		x.iterated()
 	}
-	return t
 }
 
 // Feed serves one job at a time, since any of them may end a trial.
 func (x *experimenter) Feed(jobs queue.Jobs) error {
 	for i := range jobs.Len() {
 		x.Served++
-		x.Service.serve(jobs.Slice(i, i+1), x.Experiment.Setting(), func(j *observed.Job) { x.report(j) })
+		x.Service.serve(jobs.Slice(i, i+1), x.Experiment.Setting(), func(j *observed.Job) { x.report(j, new(x.meter.Add(j))) })
 	}
 	return nil
 }

@@ -95,23 +95,25 @@ func (t *Tuner) Run(ctx context.Context, source queue.Source) error {
 	}
 }
 
-// Report takes real jobs as they were observed. An experiment learns from them. It returns their tally.
-func (t *Tuner) Report(jobs []observed.Job) (all observed.Tally) {
+// Report takes real jobs as they were observed. An experiment learns from them. It adds their tally to all.
+func (t *Tuner) Report(jobs []observed.Job, all *observed.Tally) {
 	if t.trials == nil {
-		return t.Measure(jobs)
+		t.Measure(jobs, all)
+		return
 	}
 	for i := range jobs {
-		all.Add(t.trials.report(&jobs[i]))
+		tally := t.meter.Add(&jobs[i])
+		t.trials.report(&jobs[i], &tally)
+		all.Add(&tally)
 	}
-	return all
 }
 
 // Measure is [Tuner.Report] for jobs that count in [Status.Observed], and teach nothing.
-func (t *Tuner) Measure(jobs []observed.Job) (all observed.Tally) {
+func (t *Tuner) Measure(jobs []observed.Job, all *observed.Tally) {
 	for i := range jobs {
-		all.Add(t.meter.Add(&jobs[i]))
+		tally := t.meter.Add(&jobs[i])
+		all.Add(&tally)
 	}
-	return all
 }
 
 // MeasureLog is [Tuner.Measure] for the jobs of a log.

@@ -56,7 +56,7 @@ type Sample struct {
 }
 
 // Add takes jobs, and reports whether a window is full.
-func (m *Miss) Add(t observed.Tally, seconds float64, p *problem.Problem) bool {
+func (m *Miss) Add(t *observed.Tally, seconds float64, p *problem.Problem) bool {
 	m.Open.Add(t)
 	m.Open.Seconds += seconds
 	return m.Open.Jobs >= missJobs && (!p.Gradient.Measure.Share() || m.Open.Jobs*p.Optimizer.Target >= missSlow)
@@ -106,7 +106,7 @@ func (s *Sample) join(w Sample, p *problem.Problem) {
 		*s = w
 		return
 	}
-	s.Add(w.Tally)
+	s.Add(&w.Tally)
 	s.Seconds, s.Dearer = s.Seconds+w.Seconds, s.Dearer+w.Dearer
 }
 

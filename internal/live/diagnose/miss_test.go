@@ -22,7 +22,7 @@ func TestAMissIsFutileOnlyAtAThetaThatTheJobsHad(t *testing.T) {
 			if window++; window >= 5 {
 				dearer = math.Log(1.5)
 			}
-			m.Add(observed.Tally{Jobs: 12_000, Value: 600, Sojourn: 3000}, 40, p)
+			m.Add(&observed.Tally{Jobs: 12_000, Value: 600, Sojourn: 3000}, 40, p)
 			verdict = m.Judge(dearer, false, p)
 		}
 		if window != want {

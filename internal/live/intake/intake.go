@@ -205,7 +205,7 @@ func (in *Intake) Take(m bus.Message) *Block {
 		in.state.Clocks = clocks{}
 	}
 	for i, text := range in.parts {
-		if err := in.takePart(m, i); err != nil {
+		if err := in.takePart(&m, i); err != nil {
 			in.reject(m, text, err)
 		} else {
 			in.state.Rejecting.AddRecent(0, recentValues)
@@ -216,7 +216,7 @@ func (in *Intake) Take(m bus.Message) *Block {
 }
 
 // takePart takes part i of the message that has just been split: a job, or a summary.
-func (in *Intake) takePart(m bus.Message, i int) error {
+func (in *Intake) takePart(m *bus.Message, i int) error {
 	j, err := in.decode(m, i)
 	if err == nil {
 		err = in.check(j)
@@ -226,7 +226,7 @@ func (in *Intake) takePart(m bus.Message, i int) error {
 		return nil
 	}
 	in.spare = append(in.spare, j)
-	if isSummary, fault := in.takeSummary(m, in.parts[i]); isSummary {
+	if isSummary, fault := in.takeSummary(*m, in.parts[i]); isSummary {
 		return fault
 	}
 	return err
@@ -248,7 +248,7 @@ func (in *Intake) repeats(m bus.Message) bool {
 }
 
 // decode returns job i of the message that has just been split.
-func (in *Intake) decode(m bus.Message, i int) (*job, error) {
+func (in *Intake) decode(m *bus.Message, i int) (*job, error) {
 	var j *job
 	if n := len(in.spare); n > 0 {
 		j, in.spare = in.spare[n-1], in.spare[:n-1]

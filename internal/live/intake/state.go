@@ -132,7 +132,7 @@ func (in *Intake) reread(m bus.Message) {
 				in.lose(1)
 				continue
 			}
-			j, err := in.decode(m, i)
+			j, err := in.decode(&m, i)
 			if err != nil {
 				in.lose(1)
 				continue

@@ -199,9 +199,9 @@ func (s *Supervisor) cheaper(a, b []float64) bool { return s.cost(a) < s.cost(b)
 
 func (s *Supervisor) cost(theta []float64) float64 {
 	// A job may claim any θ, and the cost is defined only within the bounds.
-	inside := make([]float64, len(theta))
+	s.inside = s.inside[:0]
 	for i, p := range s.problem.Parameters {
-		inside[i] = numeric.Clamp(theta[i], p.Min, p.Max)
+		s.inside = append(s.inside, numeric.Clamp(theta[i], p.Min, p.Max))
 	}
-	return s.problem.Cost(inside, nil)
+	return s.problem.Cost(s.inside, nil)
 }

@@ -33,8 +33,9 @@ type Supervisor struct {
 	model   *diagnose.Model
 	state
 
-	jobs queue.Jobs // those that replay is yet to get
-	err  error      // of the tuner
+	jobs   queue.Jobs // those that replay is yet to get
+	err    error      // of the tuner
+	inside []float64  // a buffer for [Supervisor.cost]
 }
 
 // New returns a supervisor that has seen no job. If thetad only advises, an experiment gets none.
@@ -100,20 +101,20 @@ func (s *Supervisor) report(jobs []observed.Job) {
 	if v.Read || recurred != s.Reports.Recur() {
 		s.instruct()
 	}
+	var tally observed.Tally
 	if v.Long || j.Unpublished || s.Phase == holding {
-		s.tuner.Measure(jobs)
+		s.tuner.Measure(jobs, &tally)
 		return
 	}
-	var tally observed.Tally
 	if s.trials == nil {
-		tally = s.tuner.Measure(jobs)
+		s.tuner.Measure(jobs, &tally)
 	} else {
-		tally = s.tuner.Report(jobs)
+		s.tuner.Report(jobs, &tally)
 		if bad := s.trials.Harmed(); bad != nil && s.coarse(bad) {
 			s.fenceOff(s.trials.Recommended(), bad, slowTrial)
 		}
 	}
-	if s.problem.Optimizer.HasTarget && s.Target.Miss.Add(tally, v.Seconds, s.problem) {
+	if s.problem.Optimizer.HasTarget && s.Target.Miss.Add(&tally, v.Seconds, s.problem) {
 		s.flush()
 		s.answerMiss()
 	}

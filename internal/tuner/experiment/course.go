@@ -102,7 +102,7 @@ type service struct {
 
 // serve takes jobs with their θ, while the given setting is asked for. It reports
 // whether they had that setting, and whether the last change had settled by then.
-func (c *course) serve(theta []float64, s stretch, setting []float64) (asked, settled bool) {
+func (c *course) serve(theta []float64, s *stretch, setting []float64) (asked, settled bool) {
 	v := &c.Service
 	asked = c.matches(theta, setting)
 	if theta != nil && !c.matches(theta, v.Theta) && (asked || !c.matches(theta, v.Before)) {

@@ -112,7 +112,7 @@ func (e *Experiment) restart() {
 }
 
 // Add takes a job with its tally from the meter, and reports whether that has ended an iteration.
-func (e *Experiment) Add(j *observed.Job, t observed.Tally) bool {
+func (e *Experiment) Add(j *observed.Job, t *observed.Tally) bool {
 	e.harmed = nil
 	if e.Block.Jobs+e.partial.Jobs == 0 || j.Sojourn < e.Block.Quickest {
 		e.Block.Quickest = j.Sojourn
@@ -122,13 +122,14 @@ func (e *Experiment) Add(j *observed.Job, t observed.Tally) bool {
 		if j.More {
 			return false
 		}
-		t, e.partial = e.partial, observed.Tally{}
+		whole := e.partial
+		t, e.partial = &whole, observed.Tally{}
 	}
 	if t.Jobs == 0 {
 		return false
 	}
 	seconds, silence := e.Clock.Advance(j, t.Jobs, e.Problem)
-	s, n := stretch{t, seconds}, e.N
+	s, n := &stretch{*t, seconds}, e.N
 	e.count(j.Theta, t)
 
 	asked, settled := e.serve(j.Theta, s, e.Trial.Setting)

@@ -34,7 +34,7 @@ func (r run) take(jobs []servicetest.Job) float64 {
 			Theta: []float64{j.Theta}, From: queue.Time{}.Add(j.Arrival), To: queue.Time{}.Add(j.End),
 			Sojourn: sojourn, Wait: sojourn, Failed: j.Failed, Count: 1,
 		}
-		r.Add(&o, r.meter.Add(&o))
+		r.Add(&o, new(r.meter.Add(&o)))
 	}
 	return r.Setting()[0]
 }

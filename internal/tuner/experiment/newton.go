@@ -123,7 +123,7 @@ func (l *costLaw) writtenStep() {
 	for p := range l.Round.Pairs {
 		for i := range l.Round.Pairs[p] {
 			side := &l.Round.Pairs[p][i]
-			sides.add(side.stretch)
+			sides.add(&side.stretch)
 			side.Way = floats.DivTo(make([]float64, len(sizes)), side.Change, sizes)
 		}
 	}

@@ -1,7 +1,6 @@
 package experiment
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -37,7 +36,10 @@ func (s space) size(theta []float64, p int) float64 {
 		// Or a weight near 0 would move too little to be heard among the other parameters.
 		size = max(size, (bounds.Max-bounds.Min)/5)
 	}
-	return cmp.Or(size, 1) // 1 if its bounds fix it
+	if size == 0 {
+		return 1 // its bounds fix it
+	}
+	return size
 }
 
 // matches reports whether a job with the given θ was served at the setting.

@@ -21,7 +21,7 @@ type Tried struct {
 }
 
 // count counts jobs, whatever θ they had.
-func (e *Experiment) count(theta []float64, t observed.Tally) {
+func (e *Experiment) count(theta []float64, t *observed.Tally) {
 	if theta == nil {
 		theta = e.Trial.Setting
 	}

@@ -96,8 +96,8 @@ type stretch struct {
 	Seconds float64 `json:"seconds"`
 }
 
-func (s *stretch) add(u stretch) {
-	s.Add(u.Tally)
+func (s *stretch) add(u *stretch) {
+	s.Add(&u.Tally)
 	s.Seconds += u.Seconds
 }
 
@@ -118,7 +118,7 @@ func (s stretch) standardError() float64 {
 func (s stretch) failing() bool { return 2*s.Failed > s.Jobs }
 
 // add takes jobs that had the trial's setting.
-func (t *trial) add(s stretch) {
+func (t *trial) add(s *stretch) {
 	t.Harm = max(t.Harm+s.Value-t.Limit.Level*s.Jobs, 0)
 	switch {
 	case t.Halves[0].Jobs == 0 && (t.Skipped.Seconds+s.Seconds/dilution < t.Linger || t.Skipped.Jobs+s.Jobs/dilution < max(burnIn*t.Length, t.Warm)):
@@ -133,9 +133,9 @@ func (t *trial) add(s stretch) {
 // measured returns the jobs that count for a trial with the given ending.
 func (t *trial) measured(e ending) stretch {
 	s := t.Halves[0]
-	s.add(t.Halves[1])
+	s.add(&t.Halves[1])
 	if e == hurt {
-		s.add(t.Skipped) // the harm may all lie there
+		s.add(&t.Skipped) // the harm may all lie there
 	}
 	return s
 }

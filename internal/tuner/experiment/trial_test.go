@@ -28,7 +28,7 @@ func TestTrialEndings(t *testing.T) {
 		trial, got, jobs := trial{plan: c.plan}, running, 0.0
 		for ; got == running && jobs < 10_000; jobs++ {
 			s := c.sojourn(jobs)
-			trial.add(stretch{observed.Tally{Jobs: 1, Failed: c.failed, Value: s, Sojourn: s, Squares: s * s}, 0.01})
+			trial.add(&stretch{observed.Tally{Jobs: 1, Failed: c.failed, Value: s, Sojourn: s, Squares: s * s}, 0.01})
 			got = trial.look(true)
 		}
 		if mean := trial.measured(got).Measure(); got != c.want || jobs != c.after || c.mean > 0 && (mean < 0.999*c.mean || mean > 1.001*c.mean) {

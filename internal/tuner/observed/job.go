@@ -41,8 +41,9 @@ type Tally struct {
 	Squares float64 `json:"squares"`
 }
 
-// Add adds the jobs of u to t.
-func (t *Tally) Add(u Tally) {
+// Add adds the jobs of u to t. It takes a pointer because it runs many times for each
+// live job, and copies would show in the throughput.
+func (t *Tally) Add(u *Tally) {
 	t.Jobs += u.Jobs
 	t.Failed += u.Failed
 	t.Value += u.Value

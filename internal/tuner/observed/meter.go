@@ -62,12 +62,12 @@ func (m *Meter) Fits() bool {
 }
 
 // Add takes a job, and returns its tally.
-func (m *Meter) Add(j *Job) Tally {
+func (m *Meter) Add(j *Job) (t Tally) {
 	if j.Count == 0 || j.Startless && m.needsStart {
-		return Tally{}
+		return t
 	}
 	sojourn, wait := j.Sojourn, j.Wait
-	t := Tally{Jobs: j.Count, Sojourn: j.Count * sojourn, Squares: j.Count * sojourn * sojourn}
+	t.Jobs, t.Sojourn, t.Squares = j.Count, j.Count*sojourn, j.Count*sojourn*sojourn
 	g := &m.problem.Gradient
 	if j.Failed {
 		t.Failed = j.Count
@@ -83,7 +83,7 @@ func (m *Meter) Add(j *Job) Tally {
 	m.followFailures(j)
 
 	open := &m.Windows[1]
-	open.Add(t)
+	open.Add(&t)
 	if m.problem.Percentile > 0 {
 		open.Times.add(bucketOf(sojourn), j.Count)
 	}
@@ -120,10 +120,10 @@ func (m *Meter) followFailures(j *Job) {
 // recent returns the recent jobs, and the part of them that is not in the open window.
 func (m *Meter) recent() (Tally, *window) {
 	closed, t := &m.Windows[0], m.Windows[0].Tally
-	t.Add(m.Windows[1].Tally)
+	t.Add(&m.Windows[1].Tally)
 	if m.Plateau.agrees(t, m.problem.Optimizer.Target) {
 		closed, t = &m.Plateau.window, m.Plateau.Tally
-		t.Add(m.Windows[1].Tally)
+		t.Add(&m.Windows[1].Tally)
 	}
 	return t, closed
 }

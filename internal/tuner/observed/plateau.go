@@ -54,7 +54,7 @@ func (p *plateau) add(w *window, before Tally, target float64) {
 	if p.Variance.N >= mostWindows {
 		p.scale(1 - 1.0/mostWindows)
 	}
-	p.Add(w.Tally)
+	p.Add(&w.Tally)
 	for i, count := range w.Times.Counts {
 		p.Times.add(w.Times.First+i, count)
 	}
