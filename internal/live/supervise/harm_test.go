@@ -81,7 +81,8 @@ func TestACrashLoopIsEnded(t *testing.T) {
 	t.Parallel()
 	s := situation{happens: memoryLimit(1.1, 10)}.site()
 	kills := s.Kills
-	s.Seconds, s.From, s.Speed = 6000, 4500, func(s *scene) float64 { return 200 * s.X }
+	// θ later finds the limit once more. One kill is 20 s of failures, so an hour is judged, and not a part of it.
+	s.Seconds, s.From, s.Speed = 8100, 4500, func(s *scene) float64 { return 200 * s.X }
 	s.Kills = func(s *scene) float64 {
 		if s.Now < 3600 {
 			s.Since = s.Now

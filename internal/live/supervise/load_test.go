@@ -109,6 +109,34 @@ func TestMovingLoadAccuracy(t *testing.T) {
 	}
 }
 
+// When the load rises by half within two minutes, most slow requests come while the new replicas start.
+// The rest of the time must make up for them.
+func TestGustsOfLoadDoNotBreakTheTarget(t *testing.T) {
+	testkit.Long(t)
+	s := underLoad(curve{rate: func(t float64) float64 { return 100 * math.Exp(0.2*wave(t, 230)+0.15*wave(t, 530)) }})[1]
+	scaled := inHindsight(s, 0.3, 1, func(u float64) func(*scene, []job) float64 { return autoscaler(s, &u) })
+	tuned, _ := tune(t, s, 3)
+	if t.Logf("\nautoscaler at its best: %v\nthetad: %v", scaled, tuned); tuned.Slow > 0.011 || tuned.X > 1.02*scaled.X {
+		t.Error("that is too far off")
+	}
+}
+
+// A freeze of the machine looks like a stall. The setting of the peak, two minutes before, is no measure of what the trough needs.
+func TestAFreezeAtALowLoadDoesNotRaiseThePolicy(t *testing.T) {
+	t.Parallel()
+	s := underLoad(curve{rate: func(t float64) float64 { return 100 + 60*wave(t, 300) }})[0]
+	s.Seconds, s.From, s.Every = 1200, 900, 1
+	calm, _ := tune(t, s, 9)
+	s.Befall = func(_ *scene, j *job) {
+		if between(j.End, 800, 801.5) {
+			j.End = 801.5
+		}
+	}
+	if o, _ := tune(t, s, 9); o.X > 1.15*calm.X {
+		t.Errorf("it comes to %v, and without the freeze to %v", o, calm)
+	}
+}
+
 // Each new replica delays some requests. If that passed for more load, or for too few replicas, θ would run away.
 func TestReplicasThatAreDealtRequestsTooSoon(t *testing.T) {
 	testkit.Long(t)

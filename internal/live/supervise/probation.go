@@ -112,6 +112,10 @@ func (s *Supervisor) retreat(bad []float64, why harm) []float64 {
 		return safe.Theta // these are the stragglers of harm that has been answered
 	}
 	s.fenceOff(safe.Theta, bad, why)
+	// A stall may well be chance, so a heavier load's setting must not become the policy for this one.
+	if why == stall && s.trials != nil && !s.trials.OnTrial() {
+		safe.Theta = s.carried(safe)
+	}
 	if s.trials != nil {
 		s.trials.Resume(safe.Theta)
 	}

@@ -78,7 +78,8 @@ type changes struct {
 	Debt  float64 `json:"debt"`  // of them all, as a part of the slow jobs that were allowed meanwhile
 }
 
-// add takes a block. While the load rises, its slow jobs are not the price of a change, but of its delay.
+// add takes a block, with the slow jobs that it is allowed before any margin. While the
+// load rises, its slow jobs are not the price of a change, but of its delay.
 func (c *changes) add(excess, allowed, memory float64, settled, rising bool) {
 	if !settled {
 		c.Debt, c.Open = max(c.Debt+excess/memory, 0), c.Open+excess*numeric.Indicator(!rising)
@@ -90,8 +91,12 @@ func (c *changes) add(excess, allowed, memory float64, settled, rising bool) {
 	c.Debt *= math.Exp(-allowed / memory)
 }
 
-// margin returns the part of the target that changes have lately used, or that the next will, up to a limit.
-func (c *changes) margin() float64 { return min(max(c.Debt, c.Price/4000), 0.4) }
+// mostDebt leaves an eighth of the target to the other jobs. Where the load moves faster than
+// replicas start, 0.4 lets 2 to 3% of the jobs be slow under p99, and 0.6 still 1 to 2%.
+const mostDebt = 0.8
+
+// margin returns the part of the target that changes have lately used, or that the next will.
+func (c *changes) margin() float64 { return min(max(c.Debt, c.Price/4000), mostDebt) }
 
 // band returns how many sizes longer a step must be to be worth its price.
 func (c *changes) band() float64 { return min(max(c.Price, 0)/20_000, 0.12) }

@@ -58,7 +58,7 @@ func (l *costLaw) rounds() float64 { return math.Sqrt(l.Experience) / (2 * lengt
 
 // advice asks for a steadier load than a target does, and for no headroom: too much costs as much as too little.
 func (l *costLaw) advice() advice {
-	a := advice{score: 3.5, fall: 5, band: 0.04}
+	a := advice{score: 3.5, fall: 5, band: leastChange}
 	if l.Strange > 0 { // a shared processor finishes fewer jobs in an overload, and that is no fall of the load
 		a.fall = math.Inf(1)
 	}

@@ -33,7 +33,7 @@
 //	extra for a backlog                      "a worse release"
 //	least rise in a lasting burst            "a slow dependency"
 //	gain and band by the price of a change   "a cold start"
-//	margin for the debt of changes           TestMovingLoadAccuracy
+//	margin for the debt of changes           TestGustsOfLoadDoNotBreakTheTarget
 //	the compass, its reach and its jam       TestATargetOnAPipeline, TestAnExperimentOnWeights
 //	its longer sides for one parameter       TestATargetIsFoundWhereMoreIsSlower
 //	long strides                             Accuracy under a cost: thrash, late

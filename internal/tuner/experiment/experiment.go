@@ -15,6 +15,10 @@ import (
 // blockJobs is how many jobs are taken together, for the load and for a target.
 const blockJobs = 32
 
+// leastChange is the shortest change of the centre that is worth making, in sizes. Under a
+// moving load, 0.035 makes a fifth more changes than 0.045, and saves no θ.
+const leastChange = 0.04
+
 // A law turns what the jobs showed into steps of the policy.
 type law interface {
 	// observe takes each block of jobs, whatever trial they belong to, and whether the
@@ -251,10 +255,11 @@ func (e *Experiment) Carry(theta []float64, load float64) []float64 {
 // Confine keeps θ within a part of the problem's region from now on. It is not stored.
 func (e *Experiment) Confine(region optimizer.Region) { e.region = region }
 
-// Resume abandons the present trial, and goes on from theta at the present load.
+// Resume abandons the present trial, and goes on from theta at the present load. A theta
+// outside the region stays on the policy's curve, to which θ returns when it may.
 func (e *Experiment) Resume(theta []float64) {
 	e.Centre = e.onGrid(theta, e.Centre)
-	e.place(slices.Clone(e.Centre))
+	e.place(slices.Clone(theta))
 	e.Clock.Blame()
 	e.Experience = max(e.Experience, 1)
 	e.begin(e.law.hold())

@@ -76,7 +76,7 @@ func (l *targetLaw) count(b stretch) (slow, allowed float64) {
 func (l *targetLaw) observe(b stretch, settled bool) {
 	slow, allowed := l.count(b)
 	memory := max(memorySlow, memorySettles*l.Settle*l.Load.Rate*allowed/b.Jobs)
-	if l.Changes.add(slow-allowed, allowed, memory, settled, l.Load.rising()); !settled {
+	if l.Changes.add(slow-allowed, allowed/l.aim(), memory, settled, l.Load.rising()); !settled {
 		return
 	}
 	open, before := l.Bursts.Open, l.gain(allowed/b.Jobs)
@@ -159,7 +159,7 @@ func (l *targetLaw) step() {
 
 func (l *targetLaw) advice() advice {
 	a := advice{
-		score: 2, fall: max(30, 2*l.Settle), band: 0.035 + l.Changes.band(),
+		score: 2, fall: max(30, 2*l.Settle), band: leastChange + l.Changes.band(),
 		faster: l.Compass.Faster, extra: l.Bursts.Extra, excused: l.excused,
 	}
 	if l.Bursts.Recent > 1.5 {
