@@ -111,7 +111,7 @@ func (l *targetLaw) gain(allowed float64) float64 {
 	}
 	lag := max(l.Service.Lag, l.Service.Waiting, blockJobs)
 	if l.Experience > 0 { // the search makes its few changes without delay
-		lag = max(lag, 2*l.Settle*l.Load.Rate) // a change settles, and is then measured for as long
+		lag = max(lag, l.Settle*l.Load.Rate)
 		burst = max(burst, 2*l.Changes.Price)
 	}
 	gain = min(gain, burstStep/max(burst, 1), lagStep/(lag*allowed))
