@@ -111,13 +111,20 @@ func TestATargetOnAPipeline(t *testing.T) {
 	const target = 0.08
 	work := []float64{0.01, 0.07, 0.02}
 	least := 5 + math.Pow(math.Sqrt(work[0])+math.Sqrt(work[1])+math.Sqrt(work[2]), 2)/target
-	x := runExample(t, "pipeline", 0, math.MaxInt, func(*tuner.Tuner) {}, "gradient.method=experiment", "objective.target=0.08").Recommended()
-	var sojourn, cores float64
-	for p := range x {
-		sojourn, cores = sojourn+work[p]/max(x[p]-50*work[p], 0), cores+x[p]
+	// θ keeps moving about the target. Where a run ends, the sojourn has a standard deviation of 7%,
+	// with a long tail, and the cores one of 3%. The limits are four standard errors of their medians.
+	var sojourns, cores [9]float64
+	for run := range sojourns {
+		x := runExample(t, "pipeline", uint64(run), math.MaxInt, func(*tuner.Tuner) {}, "gradient.method=experiment", "objective.target=0.08").Recommended()
+		for p := range x {
+			sojourns[run] += work[p] / max(x[p]-50*work[p], 0)
+			cores[run] += x[p]
+		}
 	}
-	if sojourn > 1.15*target || cores > 1.06*least {
-		t.Errorf("%.3g has a mean sojourn of %.3g with %.3g cores, and %.3g would do", x, sojourn, cores, least)
+	slices.Sort(sojourns[:])
+	slices.Sort(cores[:])
+	if sojourns[4] > 1.12*target || cores[4] > 1.05*least {
+		t.Errorf("the mean sojourns are %.3g with %.3g cores, and %.3g would do", sojourns, cores, least)
 	}
 }
 
