@@ -17,13 +17,13 @@
 //
 // # Rules, and the tests that need them
 //
-// Each rule beyond the plain methods has a test that fails without it. Quoted names are
-// situations, and Accuracy stands for the daemon's ExperimentAccuracy tests.
+// Each of these rules beyond the plain methods has a test that fails without it. Quoted
+// names are situations, and Accuracy stands for the daemon's ExperimentAccuracy tests in full.
 //
 //	load from the quickest job's arrival     TestLoad, TestReplicasThatAreDealtRequestsTooSoon
 //	load does not fall during a miss         "two of three log shippers lost", Accuracy after a change: quota
 //	no power from noise in the load          TestASteadyLoadTeachesNoPower
-//	gain by the largest burst                "a rare cron job"
+//	gain by the largest burst                TestChanceBurstsDoNotKeepThetaHigh
 //	one gain for all of a chance burst       TestChanceBurstsDoNotKeepThetaHigh
 //	higher gain, less margin without bursts  Accuracy under a target: cache
 //	a burst is forgotten in a quiet miss     Accuracy under a target: plain, from overload
@@ -34,13 +34,15 @@
 //	least rise in a lasting burst            "a slow dependency"
 //	gain and band by the price of a change   "a cold start"
 //	margin for the debt of changes           TestGustsOfLoadDoNotBreakTheTarget
-//	the compass, its reach and its jam       TestATargetOnAPipeline, TestAnExperimentOnWeights
-//	its longer sides for one parameter       TestATargetIsFoundWhereMoreIsSlower
-//	long strides                             Accuracy under a cost: thrash, late
-//	holds by the real length of a side       Accuracy under a cost: closed, summaries
+//	the compass, and its jam                 TestATargetOnAPipeline
+//	its longer sides for one parameter       TestTheWayAgainstTheCostIsFoundSoon
+//	long strides                             TestASearchLeavesAnOverloadSoon
 //	a second search                          TestMisleadingInput
 //	k − 1 while Y keeps its sign             Accuracy under a cost: sharing
 //	and the steps keep theirs                TestAnExperimentOnAPipeline
 //	only a better side on a coarse grid      TestScripts/steps
-//	a second look at a growing backlog       TestTheLawsFindTheBestSetting/pool
+//	a second look at a growing backlog       TestTrialEndings
+//
+// No test needs two further rules. The compass's reach keeps θ from going far on a guess. And a hold goes
+// by the real length of a side, without which summaries pay a fifth more on the service "closed".
 package experiment

@@ -72,6 +72,20 @@ func TestTheLawsFindTheBestSetting(t *testing.T) {
 	}
 }
 
+// A backlog grows with each trial that it takes to get out. With short strides, the jobs pay four times as much.
+func TestASearchLeavesAnOverloadSoon(t *testing.T) {
+	t.Parallel()
+	c := servicetest.Plain
+	c.Min, c.Start = c.Overloaded, c.Overloaded
+	var paid []float64
+	for seed := range uint64(15) {
+		paid = append(paid, servicetest.NewLoop(c, seed, newRun(t, c.Config(false)).take).Run(10_000).Objective)
+	}
+	if servicetest.Quantile(paid, 0.5) > 0.8 {
+		t.Errorf("the first 10,000 jobs pay %.2g", paid)
+	}
+}
+
 // The mean sojourn of M/M/1 is 0.01/(x − 1), and the share above T is exp(−100·(x − 1)·T).
 func TestEveryKindOfTargetIsMet(t *testing.T) {
 	t.Parallel()
@@ -99,6 +113,21 @@ func TestATargetIsFoundWhereMoreIsSlower(t *testing.T) {
 		if paid := loop.Run(100_000); paid.Objective > 0.13*1.05 {
 			t.Errorf("at the cost %s the mean sojourn is %.3g, at a mean θ of %.3g", cost, paid.Objective, paid.Theta)
 		}
+	}
+}
+
+// Sides must overrule the cost there, and short ones take long to be heard.
+func TestTheWayAgainstTheCostIsFoundSoon(t *testing.T) {
+	t.Parallel()
+	c, missed := servicetest.Thrash, 0
+	for seed := range uint64(15) {
+		loop := servicetest.NewLoop(c, seed, newRun(t, c.Config(false), `objective={measure="sojourn", target=0.13, cost="x"}`).take)
+		if loop.Run(80_000); loop.Run(20_000).Objective > 0.13*1.05 {
+			missed++
+		}
+	}
+	if missed > 7 {
+		t.Errorf("after 80,000 jobs, %d of 15 runs miss the target", missed)
 	}
 }
 
