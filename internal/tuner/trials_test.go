@@ -128,17 +128,35 @@ func TestATargetOnAPipeline(t *testing.T) {
 	}
 }
 
-// The mean sojourn is Σ share/(speed − 100·share). It is 0.03 at the start, and 0.0279 at its least.
+// The mean sojourn is 0.03 at the start, and 0.0279 at its least.
 func TestAnExperimentOnWeights(t *testing.T) {
 	t.Parallel()
 	for _, set := range []string{"seed=1", "objective.target=0.029"} {
 		x := runExample(t, "routing", 0, math.MaxInt, func(*tuner.Tuner) {}, "gradient.method=experiment", set).Recommended()
-		sojourn := 0.0
-		for p, speed := range []float64{100, 60, 40} {
-			sojourn += x[p] / max(speed-100*x[p], 0)
-		}
-		if sojourn > 0.0295 {
+		if sojourn := routedSojourn(x); sojourn > 0.0295 {
 			t.Errorf("with %s, %.3g has a mean sojourn of %.4g", set, x, sojourn)
 		}
 	}
+}
+
+// No weights give a mean sojourn below 0.0279. Slow jobs then keep pushing θ, and it must not be pushed into an overload.
+func TestAnUnreachableTargetKeepsThetaNearItsBest(t *testing.T) {
+	t.Parallel()
+	for run := range uint64(3) {
+		var sum, looks float64
+		runExample(t, "routing", run, 5000, func(tu *tuner.Tuner) {
+			sum, looks = sum+routedSojourn(tu.Experiment().Setting()), looks+1
+		}, "gradient.method=experiment", "objective.target=0.02", "optimizer.budget=300000")
+		if mean := sum / looks; mean > 0.035 {
+			t.Errorf("run %d: its settings have a mean sojourn of %.4g", run, mean)
+		}
+	}
+}
+
+// routedSojourn returns the mean sojourn of the routing example: Σ share/(speed − 100·share).
+func routedSojourn(shares []float64) (sojourn float64) {
+	for p, speed := range []float64{100, 60, 40} {
+		sojourn += shares[p] / max(speed-100*shares[p], 0)
+	}
+	return sojourn
 }

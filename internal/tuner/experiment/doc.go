@@ -35,6 +35,7 @@
 //	gain and band by the price of a change   "a cold start"
 //	margin for the debt of changes           TestGustsOfLoadDoNotBreakTheTarget
 //	the compass, and its jam                 TestATargetOnAPipeline
+//	its reach                                TestAnUnreachableTargetKeepsThetaNearItsBest
 //	its longer sides for one parameter       TestTheWayAgainstTheCostIsFoundSoon
 //	long strides                             TestASearchLeavesAnOverloadSoon
 //	a second search                          TestMisleadingInput
@@ -43,6 +44,6 @@
 //	only a better side on a coarse grid      TestScripts/steps
 //	a second look at a growing backlog       TestTrialEndings
 //
-// No test needs two further rules. The compass's reach keeps θ from going far on a guess. And a hold goes
-// by the real length of a side, without which summaries pay a fifth more on the service "closed".
+// No test needs one further rule: a hold goes by the real length of a side. Without
+// that, summaries pay a fifth more on the service "closed".
 package experiment
